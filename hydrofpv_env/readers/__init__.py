@@ -1,13 +1,13 @@
 """Reads prices, flows, weather and storage tables from the files that their publishers export.
 
-A series passes through the modules in this order: sources (bytes, text), grid (cells), table (header and
-rows), wide, stamps (dates, periods, zones), selection, column_units (measures), clock (real time), hourly.
+A series passes through the folders in this order: files, tables and timing. `cells` reads single cells for
+all of them, and `publishers` holds what each publisher leaves unsaid.
 """
 
-from hydrofpv_env.readers.hourly import SHORT_GAP_HOURS, Gap, fill_short_gaps, find_gaps, to_hourly
 from hydrofpv_env.readers.series import SERIES_OPTIONS, Reading, read_series
 from hydrofpv_env.readers.storage import HeadFit, fit_head_curve, read_storage_table
-from hydrofpv_env.readers.weather import inspect_weather, read_weather
+from hydrofpv_env.readers.timing.hourly import SHORT_GAP_HOURS, Gap, fill_short_gaps, find_gaps, to_hourly
+from hydrofpv_env.readers.weather.reading import inspect_weather, read_weather
 
 __all__ = [
     "SERIES_OPTIONS",

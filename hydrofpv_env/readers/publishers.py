@@ -6,8 +6,8 @@ The general reader does the reading. A new publisher is one more row here.
 import re
 from dataclasses import dataclass, replace
 
-from hydrofpv_env.readers.grid import Grid
-from hydrofpv_env.readers.table import Table
+from hydrofpv_env.readers.files.grid import Grid
+from hydrofpv_env.readers.tables.table import Table
 
 
 @dataclass(frozen=True)

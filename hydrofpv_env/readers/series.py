@@ -5,23 +5,23 @@ from pathlib import Path
 
 import pandas as pd
 
+from hydrofpv_env import limits
 from hydrofpv_env.errors import InputError, unknown
-from hydrofpv_env.readers import limits
-from hydrofpv_env.readers.clock import Timeline, choose_zones, make_timeline, place
-from hydrofpv_env.readers.column_units import choose_currency, choose_unit, parse_unit
-from hydrofpv_env.readers.dates import DATE_ORDERS, DAY_S, HOUR_S, AmbiguousDatesError
-from hydrofpv_env.readers.grid import read_grid
-from hydrofpv_env.readers.hourly import Gap, average_by_hour, find_gaps
-from hydrofpv_env.readers.measures import Unit
+from hydrofpv_env.readers.cells.dates import DATE_ORDERS, DAY_S, HOUR_S, AmbiguousDatesError
+from hydrofpv_env.readers.cells.measures import Unit
+from hydrofpv_env.readers.cells.numbers import DECIMAL_MARKS, without_sentinels
+from hydrofpv_env.readers.files.grid import read_grid
+from hydrofpv_env.readers.files.sources import Files, describe, find_files
 from hydrofpv_env.readers.notes import Notes, listing, naming, option
-from hydrofpv_env.readers.numbers import DECIMAL_MARKS, without_sentinels
-from hydrofpv_env.readers.periods import STAMPS, Stamps
 from hydrofpv_env.readers.publishers import Publisher, identify, with_header
-from hydrofpv_env.readers.selection import choose_column, choose_rows, names_rows
-from hydrofpv_env.readers.sources import Files, describe, find_files
-from hydrofpv_env.readers.stamps import find_stamps
-from hydrofpv_env.readers.table import find_table
-from hydrofpv_env.readers.wide import lengthen
+from hydrofpv_env.readers.tables.column_units import choose_currency, choose_unit, parse_unit
+from hydrofpv_env.readers.tables.selection import choose_column, choose_rows, names_rows
+from hydrofpv_env.readers.tables.table import find_table
+from hydrofpv_env.readers.tables.wide import lengthen
+from hydrofpv_env.readers.timing.hourly import Gap, average_by_hour, find_gaps
+from hydrofpv_env.readers.timing.periods import STAMPS, Stamps
+from hydrofpv_env.readers.timing.stamps import find_stamps
+from hydrofpv_env.readers.timing.timeline import Timeline, choose_zones, make_timeline, place
 from hydrofpv_env.readers.zones import get_zone
 
 KINDS = ("price", "flow")

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.readers.grid import clean, read_grid
-from hydrofpv_env.readers.measures import find_units, words
+from hydrofpv_env.readers.cells.measures import find_units, words
+from hydrofpv_env.readers.cells.numbers import is_numeric
+from hydrofpv_env.readers.files.grid import clean, read_grid
 from hydrofpv_env.readers.notes import Notes, listing, naming
-from hydrofpv_env.readers.numbers import is_numeric
-from hydrofpv_env.readers.table import Table, find_table
+from hydrofpv_env.readers.tables.table import Table, find_table
 from hydrofpv_env.units import M_PER_FOOT
 
 _WORDS = {

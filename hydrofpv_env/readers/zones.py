@@ -7,7 +7,7 @@ import re
 import zoneinfo
 
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.readers.measures import words
+from hydrofpv_env.readers.cells.measures import words
 
 # Hours east of UTC. IST is left out: it means India, Ireland or Israel.
 ABBREVIATIONS = {

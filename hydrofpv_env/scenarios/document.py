@@ -8,9 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from hydrofpv_env.errors import DataWarning, InputError
-from hydrofpv_env.readers.limits import check_limit
-
-MAX_BYTES = 5_000_000
+from hydrofpv_env.limits import MAX_SCENARIO_BYTES, check_limit
 
 # Comments and the other kinds of string are matched too, so that a quote inside them starts nothing.
 _TOKEN = re.compile(r'''#.*|"{3}[\s\S]*?"{3}|'{3}[\s\S]*?'{3}|'[^'\n]*'|"((?:[^"\\\n]|\\.)*)"''')
@@ -48,7 +46,7 @@ def read_document(path: Path) -> dict[str, Any]:
 
 def _content(path: Path) -> bytes:
     try:
-        check_limit(path.stat().st_size, MAX_BYTES, "bytes", "Keep series in files of their own.")
+        check_limit(path.stat().st_size, MAX_SCENARIO_BYTES, "bytes", "Keep series in files of their own.")
         return path.read_bytes()
     except FileNotFoundError:
         raise InputError("No such scenario file. `hydrofpv init` writes one to start from.") from None

@@ -3,8 +3,9 @@ import zipfile
 
 import pytest
 
+from hydrofpv_env import limits
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.readers import limits, read_series
+from hydrofpv_env.readers import read_series
 
 TABLE = ["time,price", *(f"2024-05-01 {hour:02}:00,50" for hour in range(24))]
 

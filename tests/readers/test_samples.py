@@ -4,7 +4,7 @@ import pytest
 
 from hydrofpv_env.errors import DataWarning, InputError
 from hydrofpv_env.readers import fit_head_curve, inspect_weather, read_series, read_storage_table
-from hydrofpv_env.readers.weather import sun_lag_hours
+from hydrofpv_env.readers.weather.reading import sun_lag_hours
 
 
 @pytest.mark.parametrize(

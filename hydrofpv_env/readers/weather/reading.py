@@ -8,19 +8,19 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from hydrofpv_env import limits
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.readers import limits
-from hydrofpv_env.readers.clock import Timeline, as_times, choose_zones, make_timeline, place
-from hydrofpv_env.readers.dates import DAY_S, HOUR_S, day_number
-from hydrofpv_env.readers.grid import read_grid
-from hydrofpv_env.readers.hourly import average_by_hour, find_gaps
+from hydrofpv_env.readers.cells.dates import DAY_S, HOUR_S, day_number
+from hydrofpv_env.readers.files.grid import read_grid
+from hydrofpv_env.readers.files.sources import Files, describe, find_files
 from hydrofpv_env.readers.notes import Notes, naming, option
-from hydrofpv_env.readers.periods import Stamps
 from hydrofpv_env.readers.series import Reading, check_choices
-from hydrofpv_env.readers.sources import Files, describe, find_files
-from hydrofpv_env.readers.stamps import find_stamps
-from hydrofpv_env.readers.weather_columns import read_quantities
-from hydrofpv_env.readers.weather_formats import WeatherFile, open_weather
+from hydrofpv_env.readers.timing.hourly import average_by_hour, find_gaps
+from hydrofpv_env.readers.timing.periods import Stamps
+from hydrofpv_env.readers.timing.stamps import find_stamps
+from hydrofpv_env.readers.timing.timeline import Timeline, as_times, choose_zones, make_timeline, place
+from hydrofpv_env.readers.weather.columns import read_quantities
+from hydrofpv_env.readers.weather.formats import WeatherFile, open_weather
 from hydrofpv_env.readers.zones import fixed_zone
 from hydrofpv_env.weather import COLUMNS, Weather
 

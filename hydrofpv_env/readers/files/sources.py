@@ -11,8 +11,8 @@ import zlib
 from collections.abc import Sequence
 from pathlib import Path
 
+from hydrofpv_env import limits
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.readers import limits
 from hydrofpv_env.readers.notes import Notes, listing, option
 
 Files = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.readers.measures import words
+from hydrofpv_env.readers.cells.measures import words
 from hydrofpv_env.readers.notes import Notes, listing
-from hydrofpv_env.readers.table import Table
+from hydrofpv_env.readers.tables.table import Table
 from hydrofpv_env.weather import COLUMNS
 
 _RADIATION = r"(?: (?:solar )?(?:irradiance|irradiation|radiation))?"

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field, replace
 import pandas as pd
 
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.readers.dates import looks_like_date
-from hydrofpv_env.readers.grid import HEAD_ROWS, Grid, clean
-from hydrofpv_env.readers.measures import is_unit
+from hydrofpv_env.readers.cells.dates import looks_like_date
+from hydrofpv_env.readers.cells.measures import is_unit
+from hydrofpv_env.readers.cells.numbers import ERROR_CELL, Numbers, looks_like_number, parse_numbers
+from hydrofpv_env.readers.files.grid import HEAD_ROWS, Grid, clean
 from hydrofpv_env.readers.notes import Notes, listing
-from hydrofpv_env.readers.numbers import ERROR_CELL, Numbers, looks_like_number, parse_numbers
 
 Row = tuple[str, ...]
 

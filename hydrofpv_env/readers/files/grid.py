@@ -12,12 +12,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from hydrofpv_env import limits
 from hydrofpv_env.errors import InputError, unknown
-from hydrofpv_env.readers import limits
-from hydrofpv_env.readers.dates import looks_like_date
+from hydrofpv_env.readers.cells.dates import looks_like_date
+from hydrofpv_env.readers.cells.numbers import looks_like_number
+from hydrofpv_env.readers.files.sources import ZIP_MAGIC, decode, load
 from hydrofpv_env.readers.notes import Notes, listing, option
-from hydrofpv_env.readers.numbers import looks_like_number
-from hydrofpv_env.readers.sources import ZIP_MAGIC, decode, load
 
 # How far down a file the start of its table is looked for.
 HEAD_ROWS = 1_000

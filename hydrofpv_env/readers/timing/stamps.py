@@ -8,17 +8,18 @@ import numpy as np
 import pandas as pd
 
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.readers.dates import (
+from hydrofpv_env.readers.cells.dates import (
     DAY_S,
     Dates,
     day_number,
     looks_like_date,
     parse_dates,
 )
-from hydrofpv_env.readers.measures import words
+from hydrofpv_env.readers.cells.measures import words
+from hydrofpv_env.readers.cells.numbers import looks_like_number
 from hydrofpv_env.readers.notes import Notes, listing
-from hydrofpv_env.readers.numbers import looks_like_number
-from hydrofpv_env.readers.periods import (
+from hydrofpv_env.readers.tables.table import Table
+from hydrofpv_env.readers.timing.periods import (
     BOOKKEEPING,
     Stamps,
     clock_columns,
@@ -31,7 +32,6 @@ from hydrofpv_env.readers.periods import (
     with_clock,
     with_counter,
 )
-from hydrofpv_env.readers.table import Table
 from hydrofpv_env.readers.zones import offset_seconds, zones_named_in
 
 _DATE_WORD = re.compile(

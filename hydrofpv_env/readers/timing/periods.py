@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.readers.dates import DAY_S, HOUR_S, TimeOfDay, parse_time
-from hydrofpv_env.readers.measures import words
+from hydrofpv_env.readers.cells.dates import DAY_S, HOUR_S, TimeOfDay, parse_time
+from hydrofpv_env.readers.cells.measures import words
+from hydrofpv_env.readers.cells.numbers import Floats, Mask
 from hydrofpv_env.readers.notes import Notes, option
-from hydrofpv_env.readers.numbers import Floats, Mask
-from hydrofpv_env.readers.table import Table
+from hydrofpv_env.readers.tables.table import Table
 
 STAMPS = ("start", "end")
 # Columns that date the record itself, and not what it records.

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.readers.dates import day_number, looks_like_date, parse_time
-from hydrofpv_env.readers.table import Table
+from hydrofpv_env.readers.cells.dates import day_number, looks_like_date, parse_time
+from hydrofpv_env.readers.tables.table import Table
 
 VALUE = "values across the page"
 _NUMBERED = re.compile(

@@ -4,12 +4,12 @@ import math
 import re
 
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.readers.grid import clean
-from hydrofpv_env.readers.measures import Unit, find_currency, find_units, names_hundredths
+from hydrofpv_env.readers.cells.measures import Unit, find_currency, find_units, names_hundredths
+from hydrofpv_env.readers.files.grid import clean
 from hydrofpv_env.readers.notes import Notes, listing, option
 from hydrofpv_env.readers.publishers import Publisher
-from hydrofpv_env.readers.table import Table
-from hydrofpv_env.readers.wide import VALUE
+from hydrofpv_env.readers.tables.table import Table
+from hydrofpv_env.readers.tables.wide import VALUE
 
 _EXAMPLES = {"price": "EUR/MWh, USD/kWh or ct/kWh", "flow": "m3/s, cfs, l/s, ML/day or af/day"}
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.readers.grid import Grid
+from hydrofpv_env.readers.cells.numbers import looks_like_number
+from hydrofpv_env.readers.files.grid import Grid
 from hydrofpv_env.readers.notes import Notes
-from hydrofpv_env.readers.numbers import looks_like_number
-from hydrofpv_env.readers.table import Table, find_table
+from hydrofpv_env.readers.tables.table import Table, find_table
 
 # An EPW file has no header row. These are the positions that the EnergyPlus format fixes.
 _EPW_FIELDS = {

@@ -10,7 +10,7 @@ import numpy.typing as npt
 import pandas as pd
 
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.readers.measures import is_unit
+from hydrofpv_env.readers.cells.measures import is_unit
 from hydrofpv_env.readers.notes import Notes, listing, option
 
 Floats = npt.NDArray[np.floating[Any]]

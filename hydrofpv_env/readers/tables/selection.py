@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.readers.grid import clean
-from hydrofpv_env.readers.measures import find_units, words
+from hydrofpv_env.readers.cells.measures import find_units, words
+from hydrofpv_env.readers.cells.numbers import Mask, is_numeric
+from hydrofpv_env.readers.files.grid import clean
 from hydrofpv_env.readers.notes import Notes, listing, option
-from hydrofpv_env.readers.numbers import Mask, is_numeric
-from hydrofpv_env.readers.periods import Stamps
 from hydrofpv_env.readers.publishers import Publisher
-from hydrofpv_env.readers.table import Table
-from hydrofpv_env.readers.wide import VALUE
+from hydrofpv_env.readers.tables.table import Table
+from hydrofpv_env.readers.tables.wide import VALUE
+from hydrofpv_env.readers.timing.periods import Stamps
 
 _QUANTITY = {
     "price": re.compile(

@@ -1,0 +1,1 @@
+"""From paths to rows of cells: archives, text, workbooks and JSON."""

@@ -1,0 +1,1 @@
+"""From weather files to the hourly quantities that the FPV model needs."""
