@@ -1,9 +1,11 @@
 """Files as each format version wrote them still open, and still give the same numbers."""
 
 import json
+import shlex
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from hydrofpv_policies import evaluate
@@ -26,3 +28,29 @@ def test_a_stored_scenario_and_agent_score_as_they_did_and_the_run_resumes(folde
 def test_the_v0_environments_keep_their_episodes_and_observations(folder):
     for scenario, stored in json.loads((folder / "built-in.json").read_text()).items():
         assert evaluate(list(stored), scenario)["net_revenue"].to_dict() == pytest.approx(stored, rel=1e-4)
+
+
+@every_version
+def test_a_stored_sweep_is_found_finished_and_its_agent_loads(folder, cli, tmp_path):
+    pytest.importorskip("stable_baselines3")
+    shutil.copytree(folder, tmp_path, dirs_exist_ok=True)
+    (run,) = Path("sweep").glob("*/*/seed-0")
+    summary = json.loads(
+        cli(*shlex.split(json.loads((run / "run.json").read_text())["command"])[1:], "--json", "-").out
+    )
+    assert (summary["trained"], summary["skipped"]) == (0, 1)
+    assert evaluate(run.parent, "river.toml")["seeds"].item() == 1
+
+
+@every_version
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_a_stored_dataset_opens_and_replays_in_its_environment(folder, tmp_path, monkeypatch):
+    minari = pytest.importorskip("minari")
+    shutil.copytree(folder / "datasets", tmp_path, dirs_exist_ok=True)
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    dataset = minari.load_dataset("released/flat-v0")
+    env, episode = dataset.recover_environment(), dataset[0]
+    first, _ = env.reset(options={"episode": 0})
+    observations, rewards, *_ = zip(*map(env.step, episode.actions), strict=True)
+    np.testing.assert_allclose([first, *observations], episode.observations, atol=1e-5)
+    np.testing.assert_allclose(rewards, episode.rewards, rtol=1e-9)
