@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 from safetensors import SafetensorError
-from safetensors.numpy import load_file, save
+from safetensors.numpy import load, save
 
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.files import to_json, write_atomic
@@ -91,7 +91,8 @@ def load_agent(folder: str | Path, env: Any) -> Agent:
             "Use the same plants, delays and price_lookahead, or train an agent for this scenario."
         )
     try:
-        tensors = load_file(folder / WEIGHTS_FILE)
+        # Not load_file, which maps the file: Windows cannot replace a mapped file, and training may want to.
+        tensors = load((folder / WEIGHTS_FILE).read_bytes())
         layers = [
             (tensors[f"{index}.weight"], tensors[f"{index}.bias"]) for index in range(len(tensors) // 2)
         ]

@@ -1,21 +1,26 @@
+import errno
 import json
+import os
+import shutil
 import signal
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from safetensors.torch import load_file
+from safetensors.torch import load, save
 
 from hydrofpv_env import load_scenario
 from hydrofpv_env.simulator import Simulator
 from hydrofpv_policies import load_agent, make_policy
 from hydrofpv_policies.coding import network_inputs, outputs_for, releases_of
 from hydrofpv_policies.policy import releases_for
-from hydrofpv_policies.training import loop, models
+from hydrofpv_policies.training import loop, models, run_folder
 from hydrofpv_policies.training.recipe import ALGORITHMS, make_recipe
 from hydrofpv_policies.training.stepping import LearnerEnv
 from hydrofpv_policies.water_price_action import WaterPriceAction
@@ -63,12 +68,12 @@ def test_a_run_records_itself_keeps_its_best_checkpoint_and_resumes(algo, cli, t
     assert first["seed"] == 3 and first["finished"] and first["versions"]["torch"] == torch.__version__
     assert first["best_steps"] == max(first["curve"], key=lambda point: point["capture"])["steps"]
     assert list((folder / "tensorboard").glob("events.*"))
-    before = load_file(folder / "checkpoint.safetensors")
+    before = load(contents(folder)["checkpoint.safetensors"])
 
     assert cli("train", "--out", "run", "--resume", "--steps", 512).code == 0
     second = record(folder)
     assert second["steps"] == 512 and second["curve"][: len(first["curve"])] == first["curve"]
-    after = load_file(folder / "checkpoint.safetensors")
+    after = load(contents(folder)["checkpoint.safetensors"])
     assert any(not torch.equal(before[name], after[name]) for name in before)
     assert cli(*start, "--resume").code == 0
     assert "has seed = 3" in cli("train", "--out", "run", "--resume", "--seed", 4).err
@@ -105,6 +110,108 @@ def test_bad_settings_are_refused_before_anything_is_written(flags, cause, cli, 
     result = cli("train", "--out", "run", *flags)
     assert result.code == 2 and cause in result.err
     assert not (tmp_path / "run").exists()
+
+
+@pytest.fixture(scope="module")
+def finished_run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("finished")
+    loop.train(make_recipe("ppo", "prosumer-cascade", steps=128, **SMALL), folder, progress=False)
+    return folder
+
+
+@pytest.fixture
+def run(finished_run, tmp_path):
+    return shutil.copytree(finished_run, tmp_path / "run")
+
+
+@contextmanager
+def restricted(path, mode):
+    """Gives `path` these permissions. They do not bind root, so root acts as a user who owns the folder."""
+    nobody, root = 65534, os.geteuid() == 0
+    if root:
+        for each in (Path(), *Path().rglob("*")):
+            os.chown(each, nobody, -1)
+    path.chmod(mode)
+    try:
+        if root:
+            os.seteuid(nobody)
+            if not all(os.access(each.__file__, os.R_OK, effective_ids=True) for each in (loop, torch, json)):
+                pytest.skip("only root can read this installation")
+        yield
+    finally:
+        if root:
+            os.seteuid(0)
+        path.chmod(0o700)
+
+
+def assert_refused(result, cause):
+    assert (result.code, result.err.count("\n")) == (2, 1)
+    assert cause in result.err
+
+
+@pytest.mark.parametrize(
+    ("out", "cause"),
+    [
+        ("file", "file is not a folder"),
+        ("file/run", "file is not a folder"),
+        ("link", "link is not a folder"),
+        ("logs", "tensorboard is not a folder"),
+        ("nested", "run.json is a folder"),
+        pytest.param("x" * 300, "too long", id="long name"),
+    ],
+)
+def test_a_place_that_cannot_hold_a_run_is_refused_in_one_line(out, cause, cli):
+    Path("nested/run.json").mkdir(parents=True), Path("logs").mkdir()
+    Path("file").write_text("mine"), Path("logs/tensorboard").touch(), Path("link").symlink_to("nowhere")
+    before = sorted(Path().rglob("*"))
+    assert_refused(cli("train", "--out", out, "--overwrite"), cause)
+    assert_refused(cli("train", "--out", out, "--resume"), out)
+    assert sorted(Path().rglob("*")) == before and Path("file").read_text() == "mine"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions")
+@pytest.mark.parametrize("flags", ["run --resume --steps 256", "run --overwrite", "run/tensorboard/new"])
+@pytest.mark.parametrize("mode", [0o500, 0o000])
+@pytest.mark.parametrize("locked", ["run", "run/tensorboard"])
+def test_a_read_only_run_is_refused_in_one_line_and_kept(locked, mode, flags, cli, run):
+    out = flags.replace("run/tensorboard", locked).split()
+    kept = contents(run)
+    with restricted(Path(locked), mode):
+        result = cli("train", "--out", *out)
+    assert_refused(result, "Permission denied")
+    assert contents(run) == kept
+
+
+def test_a_disk_that_fills_under_the_logs_ends_in_one_message(cli, run, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr("stable_baselines3.common.logger.TensorBoardOutputFormat.write", full)
+    result = cli("train", "--out", "run", "--resume", "--steps", 256)
+    assert result.code == 2
+    assert result.err.endswith("Error: Cannot write the run in run: No space left on device.\n")
+
+
+@pytest.mark.parametrize("content", [b"", b"junk" * 9, save({"weight": torch.ones(1)})], ids=len)
+def test_a_damaged_checkpoint_is_refused_by_name(content, cli, run):
+    (run / "checkpoint.safetensors").write_bytes(content)
+    assert_refused(cli("train", "--out", "run", "--resume"), "Cannot resume from run/checkpoint.safetensors")
+
+
+@pytest.mark.skipif(not Path("/proc/self/maps").exists(), reason="needs Linux's list of mapped files")
+def test_no_file_is_replaced_while_it_is_mapped(run, monkeypatch):
+    """Windows refuses that, and Linux allows it."""
+    mapped, replace = {}, Path.replace
+
+    def watched(scratch, target):
+        mapped[target.name] = mapped.get(target.name) or str(run) in Path("/proc/self/maps").read_text()
+        return replace(scratch, target)
+
+    monkeypatch.setattr(Path, "replace", watched)
+    agent = load_agent(run, gym.make("HydroCascade-v0"))
+    loop.resume(run, progress=False, steps=256)
+    agent.save(run)
+    assert mapped == dict.fromkeys(run_folder.FILES, False)
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])

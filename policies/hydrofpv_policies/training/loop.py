@@ -8,8 +8,8 @@ from typing import Any
 import torch
 from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
-from safetensors import SafetensorError, safe_open
-from safetensors.torch import load_file, save
+from safetensors import SafetensorError
+from safetensors.torch import load, save
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
 from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
@@ -40,6 +40,7 @@ def train(
     that does not have their files.
     """
     folder = Path(out)
+    run_folder.require_writable(folder)
     if run_folder.holds_run(folder) and not overwrite:
         raise InputError(f"{folder} already holds a run. Pass --resume, --overwrite or another --out.")
     run = _Run(recipe, folder, run_folder.new_record(recipe, command), progress, scenario, expert)
@@ -52,14 +53,10 @@ def resume(out: str | Path, progress: bool = True, steps: int | None = None) -> 
     """Go on from the last checkpoint in `out`, with the run's own settings, perhaps to more `steps`."""
     folder = Path(out)
     record, path = run_folder.read_record(folder), folder / run_folder.CHECKPOINT_FILE
+    run_folder.require_writable(folder)
     tensors = None
     if path.exists():
-        try:
-            with safe_open(path, "pt") as checkpoint:
-                record = json.loads(checkpoint.metadata()["record"])
-            tensors = load_file(path)
-        except (OSError, SafetensorError, LookupError, TypeError, ValueError) as error:
-            raise InputError(f"Cannot resume from {path}: {error}") from error
+        record, tensors = _read_checkpoint(path)
     elif record["finished"]:
         raise InputError(f"Cannot resume from {folder}: it has no {path.name}.")
     if steps is not None:
@@ -68,6 +65,21 @@ def resume(out: str | Path, progress: bool = True, steps: int | None = None) -> 
     if tensors is not None:
         run.restore(tensors)
     return run.finish()
+
+
+def _read_checkpoint(path: Path) -> tuple[dict[str, Any], dict[str, torch.Tensor]]:
+    """The record and the tensors, read into memory.
+
+    safetensors maps a file that it opens itself, and Windows would then refuse the next checkpoint.
+    """
+    try:
+        content = path.read_bytes()
+        tensors = load(content)
+        # The format starts with the length of its JSON header, in 8 bytes.
+        header = json.loads(content[8 : 8 + int.from_bytes(content[:8], "little")])
+        return json.loads(header["__metadata__"]["record"]), tensors
+    except (OSError, SafetensorError, LookupError, TypeError, ValueError) as error:
+        raise InputError(f"Cannot resume from {path}: {error}") from error
 
 
 class _Run(BaseCallback):
@@ -112,6 +124,12 @@ class _Run(BaseCallback):
         self._publish()
 
     def finish(self) -> dict[str, Any]:
+        # TensorBoard writes its own files, from inside the learner.
+        with run_folder.refusals(self.folder):
+            self._learn()
+        return self.record
+
+    def _learn(self) -> None:
         recipe, learner = self.recipe, self.learner
         learner.set_logger(configure(str(self.folder / run_folder.LOG_FOLDER), ["tensorboard"]))
         # Torch's checks of every distribution's arguments take a fifth of a roll-out.
@@ -132,7 +150,6 @@ class _Run(BaseCallback):
                     self._checkpoint()
         finally:
             learner.logger.close()
-        return self.record
 
     def _on_step(self) -> bool:
         return True

@@ -3,6 +3,9 @@
 import importlib.metadata
 import platform
 import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -17,14 +20,45 @@ FILES = (DESCRIPTION_FILE, WEIGHTS_FILE, CHECKPOINT_FILE, RUN_FILE)
 LIBRARIES = ("hydrofpv", "gymnasium", "numpy", "numba", "stable-baselines3", "torch")
 
 
+@contextmanager
+def refusals(folder: Path, verb: str = "write") -> Iterator[None]:
+    """Turn whatever the file system refuses into one message."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"Cannot {verb} the run in {folder}: {error.strerror or error}.") from error
+
+
+def require_writable(folder: Path) -> None:
+    """Refuse a folder that cannot take a run, and leave it as it was."""
+    with refusals(folder):
+        for wanted in (folder, folder / LOG_FOLDER):
+            nearest = next(path for path in (wanted, *wanted.parents) if path.exists() or path.is_symlink())
+            if not nearest.is_dir():
+                raise InputError(f"Cannot write the run in {folder}: {nearest} is not a folder.")
+            # Only a write tells: permission bits say nothing of read-only mounts or access lists.
+            trial = nearest / f".{uuid.uuid4().hex[:8]}.part"
+            try:
+                trial.touch()
+            except OSError as error:
+                raise InputError(
+                    f"Cannot write the run in {folder}: {nearest} takes no new file ({error.strerror})."
+                ) from error
+            trial.unlink()
+        for path in (folder / name for name in FILES):
+            if path.is_dir():
+                raise InputError(f"Cannot write the run in {folder}: {path} is a folder.")
+
+
 def holds_run(folder: Path) -> bool:
     return any((folder / name).exists() for name in FILES)
 
 
 def clear(folder: Path) -> None:
     """Remove a run's files, and nothing else."""
-    for name in FILES:
-        (folder / name).unlink(missing_ok=True)
+    with refusals(folder):
+        for name in FILES:
+            (folder / name).unlink(missing_ok=True)
     shutil.rmtree(folder / LOG_FOLDER, ignore_errors=True)
 
 
@@ -50,6 +84,7 @@ def write_record(folder: Path, record: dict[str, Any]) -> None:
 
 
 def read_record(folder: Path) -> dict[str, Any]:
-    if not (folder / RUN_FILE).is_file():
-        raise InputError(f"{folder} holds no run: it has no {RUN_FILE}.")
+    with refusals(folder, "read"):
+        if not (folder / RUN_FILE).is_file():
+            raise InputError(f"{folder} holds no run: it has no {RUN_FILE}.")
     return read_versioned(folder / RUN_FILE, FORMAT_VERSION)
