@@ -1,13 +1,16 @@
-"""Options that `hydrofpv fpv` and `hydrofpv study fpv` share.
+"""Options that `hydrofpv fpv`, `study fpv` and `study sizing` share.
 
-An option left out is None, so that its default lives only in the library. Both commands print the
+An option left out is None, so that its default lives only in the library. The commands print the
 values in force.
 """
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+if TYPE_CHECKING:
+    from hydrofpv_env.fpv import Finance
 
 WeatherFile = Annotated[Path, typer.Option(metavar="FILE", help="At least a year of hourly weather.")]
 Latitude = Annotated[
@@ -30,3 +33,20 @@ Opex = Annotated[float | None, typer.Option(metavar="EUR", help="Running cost pe
 def given(**settings: Any) -> dict[str, Any]:
     """The settings that the user chose."""
     return {name: value for name, value in settings.items() if value is not None}
+
+
+def finance(
+    costs: Costs, discount_rate: DiscountRate, lifetime: Lifetime, opex: Opex, **more: float | None
+) -> "Finance":
+    """The library's terms, changed by the options that were given."""
+    from hydrofpv_env.fpv import Finance
+
+    return Finance(
+        **given(
+            cost_case=costs,
+            discount_rate=discount_rate,
+            lifetime_years=lifetime,
+            opex_eur_per_mw_year=opex,
+            **more,
+        )
+    )

@@ -2,7 +2,7 @@
 
 import io
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +15,10 @@ from hydrofpv_env.errors import unknown
 from hydrofpv_env.files import to_json, write_atomic
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
+
+    from hydrofpv_policies.studies.result import Result
 
 FORMAT_VERSION = 1
 FIGURE_FORMATS = ("png", "svg", "pdf")
@@ -29,6 +32,14 @@ def table(title: str, headers: Sequence[str], rows: Iterable[Sequence[str]], tex
     for row in rows:
         result.add_row(*map(Text, row))
     return result
+
+
+def frame_table(
+    title: str, frame: "pd.DataFrame", columns: Mapping[str, Callable[[Any], str]], text_columns: int = 1
+) -> Table:
+    """A table of `frame`. `columns` has each header, and the function that writes a row's cell under it."""
+    rows = ([write(row) for write in columns.values()] for row in frame.itertuples())
+    return table(title, list(columns), rows, text_columns)
 
 
 def show(payload: dict[str, Any], json_file: str | None, *parts: Table | str) -> None:
@@ -49,12 +60,29 @@ def say(message: str) -> None:
     print(message, file=sys.stderr)
 
 
+def check_figure(path: Path | None) -> None:
+    """Refuse a figure whose file name asks for an unknown format."""
+    if path is not None and (kind := path.suffix[1:].lower()) not in FIGURE_FORMATS:
+        raise unknown("figure format", kind, FIGURE_FORMATS)
+
+
 def save_figure(figure: "Figure", path: Path) -> None:
     """Write a figure in the format that its file name asks for."""
-    kind = path.suffix.lstrip(".").lower()
-    if kind not in FIGURE_FORMATS:
-        raise unknown("figure format", kind, FIGURE_FORMATS)
+    check_figure(path)
     content = io.BytesIO()
-    figure.savefig(content, format=kind, dpi=110)
+    figure.savefig(content, format=path.suffix[1:].lower(), dpi=110)
     write_atomic(path, content.getvalue())
     say(f"Figure: {path}")
+
+
+def present(
+    study: "Result",
+    parts: Iterable[Table | str],
+    json_file: str | None,
+    figure: Path | None,
+    **files: str | None,
+) -> None:
+    """Show a study and name its input `files`. The numbers come first, so a bad figure path loses none."""
+    show({**files, **study.to_dict()}, json_file, *parts)
+    if figure is not None:
+        save_figure(study.figure(), figure)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from hydrofpv_env.fpv import RESERVOIRS, TECHNOLOGIES
+from hydrofpv_policies import studies
 
 KEYS = {"name", "capacity_mw", "energy_mwh", "water_saved_m3", "hydro_gain_mwh", "lcoe", "irr"}
 EPW_SECTIONS = (
@@ -89,6 +90,17 @@ def test_prices_in_another_currency_need_a_rate(fpv):
     assert zloty["configurations"][0]["irr"] == pytest.approx(euros["configurations"][0]["irr"])
 
 
+def test_python_gives_the_commands_ranking(fpv, epw):
+    write_prices("PLN")
+    saved = json.loads(fpv("--reservoir stratos --prices prices.csv --currency-per-eur 4 --json -").out)
+    study = studies.ranking.run(epw, "stratos", prices="prices.csv", currency_per_eur=4)
+    files = {"weather": epw.name, "prices": "prices.csv"}
+    assert saved == {"format_version": 1, **files, **json.loads(json.dumps(study.to_dict()))}
+    rows = study.tables()["configurations"]
+    assert rows["lcoe"].tolist() == [row["lcoe"] for row in saved["configurations"]]
+    assert rows.filter(like="capex_").sum(axis=1).tolist() == pytest.approx(rows["capex"].tolist())
+
+
 def test_prices_in_euros_take_no_rate(fpv):
     write_prices("EUR")
     assert "euros already" in fpv("--reservoir stratos --prices prices.csv --currency-per-eur 4").err
@@ -107,6 +119,7 @@ def test_prices_in_euros_take_no_rate(fpv):
         ("--reservoir stratos --discount-rate 7", "discount_rate"),
         ("--reservoir stratos --costs cheap", "low, mid, high"),
         ("--reservoir stratos --tariff 50 --prices p.csv", "not both"),
+        ("--reservoir stratos --figure out.doc", "figure format"),
         ("--reservoir stratos --node X", "add --prices"),
         ("--reservoir stratos --currency-per-eur 4", "default tariff"),
         ("--reservoir stratos --prices absent.csv", "absent.csv"),
@@ -140,3 +153,11 @@ def test_study_sets_the_published_tables_beside_ours(cli, epw, fpv):
     best = json.loads(fpv(f"--reservoir kremasta --tariff {tariff} --json -").out)["configurations"][0]
     assert best["irr"] == pytest.approx(0.14)
     assert best["hydro_gain_mwh"] == study["hydro_gain_mwh"]["kremasta"]["penman"]["membrane"]
+
+    in_python = studies.fpv.run(epw)
+    assert study == {"format_version": 1, "weather": epw.name, **json.loads(json.dumps(in_python.to_dict()))}
+    tables = in_python.tables()
+    gains = tables["hydro_gain_mwh"].set_index(["reservoir", "source"])
+    assert gains["membrane"]["kremasta", "penman"] == best["hydro_gain_mwh"]
+    costs = [lake["configurations"][0]["lcoe"] for lake in study["reservoirs"]]
+    assert tables["technologies"].iloc[0][["lcoe_min", "lcoe_max"]].tolist() == [min(costs), max(costs)]

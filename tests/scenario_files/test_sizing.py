@@ -3,8 +3,8 @@ import json
 import numpy as np
 import pytest
 
-from hydrofpv_cli.sizing_sweep import sweep
 from hydrofpv_env import InputError, fpv
+from hydrofpv_policies.studies import sizing
 
 
 @pytest.fixture(scope="module")
@@ -14,7 +14,7 @@ def sunny(build, desert, prices):
 
 
 def points(scenario, fpv_mw=(), line_mw=(), plant=None, split="all"):
-    return sweep(scenario, split, fpv_mw, line_mw, plant, fpv.Finance()).points
+    return sizing.run(scenario, split, fpv_mw, line_mw, plant=plant, currency_per_eur=1).points
 
 
 def test_on_an_ample_line_an_array_earns_its_output_at_the_hourly_prices(sunny):
@@ -89,6 +89,11 @@ def test_another_currency_has_an_irr_only_with_a_rate(cli, load, text, prices, t
     assert converted["points"][1]["lcoe"] == pytest.approx(4 * plain["points"][1]["lcoe"])
     assert converted["points"][1]["irr"] > 0
     assert plain["synthetic"], "its sunshine was generated"
+    assert plain["finance"]["currency_per_eur"] is None
+    for rate in ({"currency_per_eur": 4}, {"finance": fpv.Finance(currency_per_eur=4)}):
+        in_python = sizing.run("river.toml", fpv_mw=20, line_mw=200, **rate)
+        assert converted == {"format_version": 1, **in_python.to_dict()}
+    assert in_python.tables()["points"]["irr"][1] == converted["points"][1]["irr"]
 
 
 @pytest.mark.parametrize(

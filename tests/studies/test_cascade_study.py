@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hydrofpv_cli.experiments import cascade
 from hydrofpv_policies.baselines.cascade import controlled_flows, network_matrix
+from hydrofpv_policies.studies import cascade
 
 START_M3, END_M3 = np.array([[6e3, 9e3, 15e3, 18e3], [14e3, 21e3, 35e3, 42e3]])
 
@@ -33,9 +33,21 @@ def test_the_default_day_is_synthetic_and_runs_between_the_papers_levels(cli):
     assert Path("cascade.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_python_gives_the_commands_numbers(cli, prices):
+    arguments = "--prices prices.csv --first-day 2024-06-04 --policy flat --policy cascade --json -"
+    saved = json.loads(cli("study", "cascade", *arguments.split()).out)
+    study = cascade.run("prices.csv", ["flat", "cascade"], first_day="2024-06-04")
+    assert saved == {"format_version": 1, **study.to_dict()}
+    tables, law = study.tables(), saved["policies"]["cascade"]
+    assert tables["policies"].set_index("policy")["net_revenue"]["cascade"] == law["net_revenue"]
+    assert tables["days"].query("policy == 'cascade'")["income"].tolist() == law["income_by_day"]
+    ponds = tables["first_day"].query("policy == 'cascade'").pivot(index="hour", columns="plant")
+    assert ponds["storage_m3"][saved["plants"]].to_numpy().tolist() == law["storage_m3"][1:]
+
+
 def test_the_papers_policy_follows_its_law_on_the_example(prices):
     scenario = cascade.real_days(prices, "EUR", None, None)
-    study = cascade.run(scenario, ["cascade-paper"])
+    study = cascade.score(scenario, ["cascade-paper"])
     law = controlled_flows(
         network_matrix(scenario.site), np.array(study.price), START_M3, END_M3, np.array(study.rain_m3)
     )

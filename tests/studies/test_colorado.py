@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hydrofpv_cli.experiments import optimality, paper
 from hydrofpv_env import load_scenario
+from hydrofpv_policies.studies import optimality, paper
 
 
 @pytest.fixture(scope="module")

@@ -6,16 +6,36 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hydrofpv_cli.experiments import common, noise, optimality, paper, transmission, uncertainty
+from hydrofpv_cli.output import present
+from hydrofpv_cli.studies.paper import report
 from hydrofpv_env import load_scenario
-from hydrofpv_policies import compare
+from hydrofpv_policies import compare, studies
+from hydrofpv_policies.studies import noise, optimality, paper, transmission, uncertainty, variants
 
+# Each command's options, the same as arguments, and a key of its JSON.
 COMMANDS = {
-    "optimality": ([], "heads"),
-    "transmission": ([], "lines"),
-    "uncertainty": (["--runs", 2, "--policy", "flat"], "levels"),
-    "paper": (["--runs", 2], "claims"),
+    "optimality": ("", {}, "heads"),
+    "transmission": ("--line-mw 900 --line-mw 2000", {"line_mw": [900, 2000]}, "lines"),
+    "uncertainty": (
+        "--runs 2 --policy flat --seed 3 --autocorrelation 0.5",
+        {"runs": 2, "policies": "flat", "seed": 3, "autocorrelation": 0.5},
+        "levels",
+    ),
+    "paper": ("--runs 2 --seed 3", {"runs": 2, "seed": 3}, "claims"),
 }
+
+
+def untimed(document):
+    """Without the CPU times and the verdicts on them, which differ from run to run."""
+    if isinstance(document, list):
+        return [
+            untimed(each)
+            for each in document
+            if not (isinstance(each, dict) and " ms" in each.get("ours", ""))
+        ]
+    if isinstance(document, dict):
+        return {key: untimed(value) for key, value in document.items() if key != "cpu_ms"}
+    return document
 
 
 def first_test_episodes(name, count):
@@ -34,13 +54,50 @@ def days():
 
 
 @pytest.mark.parametrize("name", COMMANDS)
-def test_a_study_gives_a_table_json_and_a_figure(cli, name):
-    extra, key = COMMANDS[name]
-    result = cli("study", name, "--scenario", "synthetic", "--split", "test", "--json", "out.json", *extra)
+def test_a_command_gives_a_table_a_figure_and_the_numbers_that_python_gives(cli, name):
+    extra, arguments, key = COMMANDS[name]
+    result = cli(
+        "study", name, "--scenario", "synthetic", "--split", "test", "--json", "out.json", *extra.split()
+    )
     assert result.code == 0
     assert "synthetic" in result.out
-    assert json.loads(Path("out.json").read_text())[key]
+    saved = json.loads(Path("out.json").read_text())
+    assert saved[key]
     assert Path(f"{name}.png").read_bytes().startswith(b"\x89PNG")
+    study = getattr(studies, name).run("synthetic", "test", **arguments)
+    assert untimed(saved) == untimed({"format_version": 1, **study.to_dict()})
+
+
+def test_the_tables_hold_the_studys_numbers(days):
+    study = paper.run(days, "all", "flat", runs=2)
+    tables = study.tables()
+    assert tables["claims"]["holds"].isna().tolist() == [claim.holds is None for claim in study.claims]
+
+    by_episode, totals = (
+        tables[f"optimality_{name}"].groupby(["head", "method"])["revenue"].sum()
+        for name in ("episodes", "totals")
+    )
+    assert by_episode.to_dict() == pytest.approx(totals.to_dict())
+    assert (
+        totals["linear", "lagrangian"] == study.optimality.heads["linear"].total.methods["lagrangian"].revenue
+    )
+
+    lines = study.transmission.lines
+    theta = tables["transmission_theta"].set_index(["line_mw", "plant", "episode"])["theta"]
+    assert theta[lines[3].line_mw, days.site.names[1], days.episodes[2].label] == lines[3].theta[1][2] > 0
+    means = tables["transmission_plants"].set_index(["line_mw", "plant"])["mean_theta"]
+    assert theta.groupby(["line_mw", "plant"]).mean().to_dict() == pytest.approx(means.to_dict())
+    revenue = [sum(line.revenue) for line in lines]
+    for name in ("lines", "episodes"):
+        assert tables[f"transmission_{name}"].groupby("line_mw")["revenue"].sum().tolist() == pytest.approx(
+            revenue
+        )
+
+    runs = tables["uncertainty_runs"].groupby(["policy", "mape"])["net_revenue"]
+    levels = tables["uncertainty_levels"].set_index(["policy", "mape"])
+    assert runs.get_group(("flat", 0.2)).tolist() == study.uncertainty.levels[-1].policies["flat"].net_revenue
+    assert runs.mean().to_dict() == pytest.approx(levels["mean_net_revenue"].to_dict())
+    assert np.isnan(levels["solar_factor_mape"]).all()
 
 
 @pytest.mark.parametrize(
@@ -64,9 +121,7 @@ def test_bad_input_is_refused_by_name(cli, arguments, cause):
 def test_a_cascade_of_days_shows_no_nan_at_any_price_level(days, level, capsys, tmp_path):
     scenario = days.replace(price=level * np.abs(days.price), site=days.site.replace(currency="$\\x$"))
     study = paper.run(scenario, "all", [], runs=2, seed=0)
-    common.present(
-        study, paper.tables(study), paper.draw, paper.INCHES, str(tmp_path / "out.json"), tmp_path / "out.svg"
-    )
+    present(study, report(study), str(tmp_path / "out.json"), tmp_path / "out.svg")
     assert not re.search(r"\b(nan|inf)\b", capsys.readouterr().out)
     claims = json.loads((tmp_path / "out.json").read_text())["claims"]
     assert [claim["holds"] for claim in claims if "week" in claim["claim"].lower()] == [None]
@@ -83,13 +138,13 @@ def test_without_noise_a_policy_earns_what_evaluate_reports(months):
 @pytest.mark.parametrize("fixture", ["months", "days"])
 def test_a_run_does_not_depend_on_the_others_in_its_batch(request, fixture):
     whole = request.getfixturevalue(fixture)
-    calm = common.cut_to(whole, whole.episodes)
+    calm = variants.cut_to(whole, whole.episodes)
     # The hardest case is an episode with no past of its own, straight after another copy.
     calm = calm.replace(episodes=(dataclasses.replace(calm.episodes[0], start=0), calm.episodes[-1]))
     copies = [noise.disturbed(calm, 0.2, 0.8, np.random.default_rng(seed)) for seed in (0, 1)]
     joined, alone = (
         compare("lagrangian-online", each, "all").results["lagrangian-online"].net_revenue[0]
-        for each in map(common.end_to_end, (copies, copies[1:]))
+        for each in map(variants.end_to_end, (copies, copies[1:]))
     )
     assert joined[2:] == pytest.approx(alone, rel=1e-7)
 

@@ -11,8 +11,8 @@ from hydrofpv_cli.fpv_options import given
 if TYPE_CHECKING:
     from rich.table import Table
 
-    from hydrofpv_env.fpv import Assessment, Reservoir
-    from hydrofpv_env.readers import Reading
+    from hydrofpv_env.fpv import Reservoir
+    from hydrofpv_policies.studies.ranking import Study
 
 
 def _number(metavar: str, meaning: str) -> Any:
@@ -62,30 +62,27 @@ def command(
     Ranks them by levelised cost. The values in force are printed under the table, and docs/fpv.md lists
     every default.
     """
-    from dataclasses import asdict
-
-    from hydrofpv_cli import fpv_display, output
+    from hydrofpv_cli.output import check_figure, present
     from hydrofpv_env.errors import InputError
-    from hydrofpv_env.fpv import DEFAULT_COVERAGE, DEFAULT_TARIFF, Design, Finance, assess
+    from hydrofpv_env.fpv import Design
     from hydrofpv_env.readers import read_series, read_weather
+    from hydrofpv_policies.studies import ranking
 
+    check_figure(figure)
     lake = _reservoir(
         reservoir, given(area_km2=area_km2, head_m=head_m, turbine_efficiency=turbine_efficiency)
     )
     design = Design(**given(tilt_deg=tilt, losses=losses))
-    finance = Finance(
-        **given(
-            cost_case=costs,
-            discount_rate=discount_rate,
-            lifetime_years=lifetime,
-            degradation=degradation,
-            opex_eur_per_mw_year=opex,
-            opex_escalation=opex_escalation,
-            end_of_life_eur_per_mw=end_of_life,
-            anchors_per_mw=anchors_per_mw,
-            mooring_m_per_mw=mooring_m_per_mw,
-            currency_per_eur=currency_per_eur,
-        )
+    finance = fpv_options.finance(
+        costs,
+        discount_rate,
+        lifetime,
+        opex,
+        degradation=degradation,
+        opex_escalation=opex_escalation,
+        end_of_life_eur_per_mw=end_of_life,
+        anchors_per_mw=anchors_per_mw,
+        mooring_m_per_mw=mooring_m_per_mw,
     )
     layout = given(column=column, node=node, unit=unit, timezone=timezone)
     if prices is not None and tariff is not None:
@@ -93,53 +90,20 @@ def command(
     if prices is None and layout:
         hint = " For the weather, use --weather-timezone." if timezone else ""
         raise InputError(f"--{next(iter(layout))} describes a price file: add --prices FILE.{hint}")
-    if prices is None and tariff is None and finance.currency_per_eur != 1:
-        raise InputError(
-            "The default tariff is in euros. With --currency-per-eur, give --tariff or --prices."
-        )
     reading = None if prices is None else read_series(prices, "price", **layout)
-    currency = _currency(reading, currency_per_eur)
-    tariff = DEFAULT_TARIFF if tariff is None else tariff
-    coverage = DEFAULT_COVERAGE if coverage is None else coverage
-
-    (result,) = assess(
+    study = ranking.run(
         read_weather(weather, timezone=weather_timezone, latitude=latitude, longitude=longitude),
-        [lake],
-        coverage=coverage,
-        price=reading.values if reading else tariff,
+        lake,
         evaporation=evaporation,
+        tariff=tariff,
+        prices=reading,
+        currency_per_eur=currency_per_eur,
         finance=finance,
         design=design,
+        **given(coverage=coverage),
     )
-
-    title = (
-        f"{lake.name.title()}: {100 * coverage:.4g}% of {lake.area_km2:g} km² covered, "
-        f"{lake.head_m:g} m of head"
-    )
-    if figure is not None:
-        output.save_figure(fpv_display.ranking_chart(title, result.configurations, currency), figure)
-    settings = {
-        "weather": weather.name,
-        "coverage": coverage,
-        "evaporation": evaporation,
-        "currency": currency,
-        "tariff": None if prices else tariff,
-        "prices": prices.name if prices else None,
-        "finance": asdict(finance),
-        "design": asdict(design),
-    }
-    output.show(
-        settings | asdict(result),
-        json_file,
-        title + "\n",
-        *_tables(result, currency),
-        f"Uncovered, the lake evaporates {result.open_water_mm:,.0f} mm "
-        f"a year ({evaporation} model), or {result.open_water_m3 / 1e6:,.1f} million m³.",
-        fpv_display.terms_line(
-            finance, f"prices from {prices.name}" if prices else f"{tariff:g} {currency}/MWh"
-        ),
-        *fpv_display.absence_notes(result.configurations),
-    )
+    price_file = prices.name if prices else None
+    present(study, report(study, price_file), json_file, figure, weather=weather.name, prices=price_file)
 
 
 def _reservoir(name: str | None, sizes: dict[str, Any]) -> "Reservoir":
@@ -155,59 +119,41 @@ def _reservoir(name: str | None, sizes: dict[str, Any]) -> "Reservoir":
     return replace(reservoir_named(name), **sizes)
 
 
-def _currency(prices: "Reading | None", per_eur: float | None) -> str:
-    """The currency of the results, which is that of the prices or the tariff."""
-    import warnings
+def report(study: "Study", price_file: str | None) -> "list[Table | str]":
+    """The ranking takes two tables, because one would not fit 80 columns."""
+    from hydrofpv_cli.fpv_display import absence_notes, terms_line
+    from hydrofpv_cli.output import frame_table
+    from hydrofpv_policies.studies.formats import cell
 
-    from hydrofpv_env.errors import DataWarning, InputError
-
-    stated = prices.currency if prices else None
-    converted = per_eur not in (None, 1)
-    if stated == "EUR" and converted:
-        raise InputError("The prices are in euros already: leave out --currency-per-eur.")
-    if stated and stated != "EUR" and per_eur is None:
-        raise InputError(
-            f"The prices are in {stated} and the costs in EUR. Add --currency-per-eur with the number of "
-            f"{stated} to one euro."
-        )
-    if prices and not stated and per_eur is None:
-        warnings.warn(
-            "The price file names no currency, so it is read as euros. If not, add --currency-per-eur.",
-            DataWarning,
-            stacklevel=2,
-        )
-    return stated or ("currency" if converted else "EUR")
-
-
-def _tables(result: "Assessment", currency: str) -> "tuple[Table, Table]":
-    """Two tables, because one would not fit 80 columns."""
-    from hydrofpv_cli.fpv_display import cell
-    from hydrofpv_cli.output import table
-
-    physical = (
-        (
-            row.name,
-            f"{row.capacity_mw:,.1f}",
-            f"{row.energy_mwh / 1e3:,.1f}",
-            f"{row.yield_mwh_per_mw:,.0f}",
-            f"{row.water_saved_m3 / 1e3:,.1f}",
-            f"{row.hydro_gain_mwh:,.0f}",
-        )
-        for row in result.configurations
-    )
-    financial = (
-        (
-            row.name,
-            f"{row.capex / 1e6:,.1f}",
-            cell(row.lcoe, ",.1f"),
-            f"{cell(row.lcoe_low, ',.0f')}–{cell(row.lcoe_high, ',.0f')}",
-            cell(row.irr, "z.1%"),
-        )
-        for row in result.configurations
-    )
-    amounts = ("Size\nMW", "Solar\nGWh", "Yield\nMWh/MW", "Saved\n1000 m³", "Hydro\nMWh")
-    money = (f"CAPEX\nM {currency}", f"LCOE\n{currency}/MWh", "Low–high\ncosts", "IRR")
-    return (
-        table("Energy and water in the first year", ("Technology", *amounts), physical),
-        table("Economics, cheapest first", ("Technology", *money), financial),
-    )
+    rows, lake, currency = study.tables()["configurations"], study.assessment, study.currency
+    sale = f"prices from {price_file}" if price_file else f"{study.tariff:g} {currency}/MWh"
+    return [
+        study.title + "\n",
+        frame_table(
+            "Energy and water in the first year",
+            rows,
+            {
+                "Technology": lambda row: row.name,
+                "Size\nMW": lambda row: f"{row.capacity_mw:,.1f}",
+                "Solar\nGWh": lambda row: f"{row.energy_mwh / 1e3:,.1f}",
+                "Yield\nMWh/MW": lambda row: f"{row.yield_mwh_per_mw:,.0f}",
+                "Saved\n1000 m³": lambda row: f"{row.water_saved_m3 / 1e3:,.1f}",
+                "Hydro\nMWh": lambda row: f"{row.hydro_gain_mwh:,.0f}",
+            },
+        ),
+        frame_table(
+            "Economics, cheapest first",
+            rows,
+            {
+                "Technology": lambda row: row.name,
+                f"CAPEX\nM {currency}": lambda row: f"{row.capex / 1e6:,.1f}",
+                f"LCOE\n{currency}/MWh": lambda row: cell(row.lcoe, ",.1f"),
+                "Low–high\ncosts": lambda row: f"{cell(row.lcoe_low, ',.0f')}–{cell(row.lcoe_high, ',.0f')}",
+                "IRR": lambda row: cell(row.irr, "z.1%"),
+            },
+        ),
+        f"Uncovered, the lake evaporates {lake.open_water_mm:,.0f} mm "
+        f"a year ({study.evaporation} model), or {lake.open_water_m3 / 1e6:,.1f} million m³.",
+        terms_line(study.finance, sale),
+        *absence_notes(rows),
+    ]

@@ -2,11 +2,16 @@
 
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from hydrofpv_cli import options
+
+if TYPE_CHECKING:
+    from rich.table import Table
+
+    from hydrofpv_policies.studies.cascade import Study
 
 Day = Annotated[
     datetime | None,
@@ -38,19 +43,44 @@ def command(
 
     With --prices, the example runs once on each day's prices. The figure shows the first day.
     """
-    from hydrofpv_cli.experiments import cascade, common
+    from hydrofpv_cli.output import present
     from hydrofpv_env.errors import InputError
     from hydrofpv_env.readers import read_series
+    from hydrofpv_policies.studies import cascade
 
-    if prices is None:
-        if any((column, node, unit, timezone, first_day, last_day)):
-            raise InputError(
-                "--column, --node, --unit, --timezone, --first-day and --last-day need --prices."
-            )
-        scenario = cascade.generated_day(seed)
-    else:
+    reading = None
+    if prices is not None:
         reading = read_series(prices, "price", column=column, node=node, unit=unit, timezone=timezone)
-        first, last = (day.date() if day else None for day in (first_day, last_day))
-        scenario = cascade.real_days(reading.values, reading.currency, first, last)
-    study = cascade.run(scenario, policy or cascade.POLICIES)
-    common.present(study, cascade.tables(study), cascade.draw, cascade.INCHES, json_file, figure)
+    elif any((column, node, unit, timezone, first_day, last_day)):
+        raise InputError("--column, --node, --unit, --timezone, --first-day and --last-day need --prices.")
+    study = cascade.run(
+        reading, policy or cascade.POLICIES, first_day=first_day, last_day=last_day, seed=seed
+    )
+    present(study, report(study), json_file, figure)
+
+
+def report(study: "Study") -> "list[Table | str]":
+    from hydrofpv_cli.output import frame_table
+    from hydrofpv_policies.studies.formats import percent
+
+    days = study.days
+    span = days[0] if len(days) == 1 else f"{len(days)} days from {days[0]} to {days[-1]}"
+    return [
+        frame_table(
+            f"{study.scenario}: {span}",
+            study.tables()["policies"],
+            {
+                "Policy": lambda row: row.policy,
+                "Sees": lambda row: "hindsight" if row.hindsight else "causal",
+                f"Income\n{study.currency}": lambda row: f"{row.income:,.2f}",
+                f"Net revenue\n{study.currency}": lambda row: f"{row.net_revenue:,.2f}",
+                "Capture": lambda row: percent(row.capture, ".1%"),
+                "Worst target\nerror": lambda row: percent(row.max_target_error),
+                "Flattening\nkW": lambda row: f"{row.flattening_kw:+z.1f}",
+            },
+            text_columns=2,
+        ),
+        "Net revenue is the income less the penalty for missed targets.",
+        "Flattening is the mean output in a day's dearest six hours less that in its cheapest six.",
+        "Plants of a few kW move no market price: flattening shows only which way they would push it.",
+    ]

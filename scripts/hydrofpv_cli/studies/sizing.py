@@ -1,14 +1,16 @@
 """`hydrofpv study sizing`: what an array is worth on a line that it shares with the turbines."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from hydrofpv_cli import fpv_options, options
 
-# A round assumption, so that the built-in scenarios run as they are. The output says when it is used.
-ASSUMED_USD_PER_EUR = 1.1
+if TYPE_CHECKING:
+    from rich.table import Table
+
+    from hydrofpv_policies.studies.sizing import Study
 
 
 def _capacities(option: str, texts: list[str] | None) -> list[float]:
@@ -24,24 +26,6 @@ def _capacities(option: str, texts: list[str] | None) -> list[float]:
     raise InputError(
         f"{option} takes MW with commas between them, such as 500,1000, not {','.join(parts)!r}."
     )
-
-
-def _exchange(currency: str, given: float | None) -> tuple[float | None, str]:
-    """The units of `currency` that a euro of costs comes to, if known, and the sentence that says so."""
-    from hydrofpv_env.errors import InputError
-
-    if currency.upper() in ("EUR", "€"):
-        if given not in (None, 1):
-            raise InputError("The scenario is in euros already. Leave out --currency-per-eur.")
-        return 1.0, "Costs and revenue are both in EUR."
-    if given is not None:
-        return given, f"Costs are set in EUR, and converted at {given:g} {currency} per EUR."
-    if currency.upper() == "USD":
-        return ASSUMED_USD_PER_EUR, (
-            f"Costs are set in EUR, and converted at an assumed {ASSUMED_USD_PER_EUR:g} USD per EUR. "
-            "Set --currency-per-eur to change it."
-        )
-    return None, f"Costs, and so the LCOE, are in EUR. Revenue is in {currency}."
 
 
 def command(
@@ -69,45 +53,52 @@ def command(
     figure: options.Figure = Path("sizing.png"),
 ) -> None:
     """Value floating PV by optimal dispatch, over a grid of array and line capacities."""
-    from dataclasses import asdict, replace
-    from functools import partial
-
-    from rich.console import Console
-    from rich.progress import track
-
-    from hydrofpv_cli import fpv_display, output, sizing_display
-    from hydrofpv_cli.sizing_sweep import sweep
-    from hydrofpv_env import load_scenario
-    from hydrofpv_env.errors import unknown
-    from hydrofpv_env.fpv import Finance
+    from hydrofpv_cli.output import check_figure, present
+    from hydrofpv_policies.studies import sizing
 
     # The sweep can take minutes, so a name that cannot be written is refused first.
-    if figure is not None and (kind := figure.suffix.lstrip(".").lower()) not in output.FIGURE_FORMATS:
-        raise unknown("figure format", kind, output.FIGURE_FORMATS)
-    arrays, lines = _capacities("--fpv-mw", fpv_mw), _capacities("--line-mw", line_mw)
-    terms = fpv_options.given(
-        cost_case=costs, discount_rate=discount_rate, lifetime_years=lifetime, opex_eur_per_mw_year=opex
+    check_figure(figure)
+    study = sizing.run(
+        scenario,
+        split,
+        _capacities("--fpv-mw", fpv_mw),
+        _capacities("--line-mw", line_mw),
+        plant=plant,
+        currency_per_eur=currency_per_eur,
+        finance=fpv_options.finance(costs, discount_rate, lifetime, opex),
     )
-    loaded = load_scenario(scenario)
-    currency = loaded.site.currency
-    rate, conversion = _exchange(currency, currency_per_eur)
-    finance = Finance(**terms, **fpv_options.given(currency_per_eur=rate))
-    console = Console(stderr=True)
-    progress = partial(track, console=console, transient=True, disable=not console.is_terminal)
-    sizing = sweep(loaded, split, arrays, lines, plant, finance, progress)
-    sizing = replace(sizing, notes=[*sizing.notes, conversion])
-    if rate is None:
-        reason = f"it needs --currency-per-eur, the {currency} that one euro buys"
-        sizing = replace(
-            sizing, points=[replace(each, irr=None, no_irr_reason=reason) for each in sizing.points]
-        )
-    cost_currency = "EUR" if rate is None else currency
-    if figure is not None:
-        output.save_figure(sizing_display.chart(sizing, currency, cost_currency), figure)
-    money = {"currency": currency, "lcoe_currency": cost_currency}
-    output.show(
-        {**money, "finance": {**asdict(finance), "currency_per_eur": rate}, **asdict(sizing)},
-        json_file,
-        *sizing_display.report(sizing, currency, cost_currency),
-        fpv_display.terms_line(finance, "the scenario's hourly prices"),
-    )
+    present(study, report(study), json_file, figure)
+
+
+def report(study: "Study") -> "list[Table | str]":
+    from hydrofpv_cli.fpv_display import absence_notes, terms_line
+    from hydrofpv_cli.output import frame_table
+    from hydrofpv_policies.studies.formats import cell, fine_unit, megawatts
+
+    points = study.tables()["points"]
+    money, money_unit = fine_unit(points["revenue"].max(), study.currency)
+    water, water_unit = fine_unit(points["water_saved_m3"].max(), "m³")
+    return [
+        frame_table(
+            study.title,
+            points,
+            {
+                "Line\nMW": lambda row: megawatts(row.line_mw),
+                "FPV\nMW": lambda row: megawatts(row.fpv_mw),
+                f"Revenue\n{money_unit}": lambda row: f"{row.revenue / money:,.2f}",
+                f"Added\n{money_unit}": lambda row: f"{row.added_revenue / money:,.2f}",
+                "FPV\ncurtailed": lambda row: f"{row.curtailed_share:.1%}",
+                f"Water saved\n{water_unit}": lambda row: (
+                    f"{row.water_saved_m3 / water:,.2f}" if study.has_evaporation else "not modelled"
+                ),
+                f"LCOE\n{study.lcoe_currency}/MWh": lambda row: cell(row.lcoe, ",.1f"),
+                "IRR": lambda row: cell(row.irr, ".1%"),
+            },
+            text_columns=0,
+        ),
+        "Added revenue, LCOE and IRR are against no array on the same line, so they count displaced hydro.",
+        "The dispatch has hindsight, and the line's own cost is not counted.",
+        *study.notes,
+        *absence_notes(points[points["fpv_mw"] > 0]),
+        terms_line(study.finance, "the scenario's hourly prices"),
+    ]

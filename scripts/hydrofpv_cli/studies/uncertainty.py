@@ -1,11 +1,16 @@
 """`hydrofpv study uncertainty`: the dispatch paper's Fig. 4, with causal policies beside it."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from hydrofpv_cli import options
+
+if TYPE_CHECKING:
+    from rich.table import Table
+
+    from hydrofpv_policies.studies.uncertainty import Study
 
 Runs = Annotated[int, typer.Option(min=1, max=100_000, help="Noisy runs at each level.")]
 
@@ -27,10 +32,41 @@ def command(
 
     The noise has a MAPE of 0 to 20%. The water price θ is fixed beforehand, and the contract is enforced.
     """
-    from hydrofpv_cli.experiments import common, uncertainty
-    from hydrofpv_env.scenarios import load_scenario
+    from hydrofpv_cli.output import present
+    from hydrofpv_policies.studies import uncertainty
 
-    loaded = load_scenario(scenario)
-    names = policy or uncertainty.causal_policies(loaded.site)
-    study = uncertainty.run(loaded, split, names, runs, seed, autocorrelation)
-    common.present(study, uncertainty.tables(study), uncertainty.draw, uncertainty.INCHES, json_file, figure)
+    study = uncertainty.run(
+        scenario, split, policy or None, runs=runs, seed=seed, autocorrelation=autocorrelation
+    )
+    present(study, report(study), json_file, figure)
+
+
+def report(study: "Study") -> "list[Table | str]":
+    from hydrofpv_cli.output import frame_table
+    from hydrofpv_policies.studies.formats import money_unit, percent
+    from hydrofpv_policies.studies.uncertainty import FIXED_THETA
+
+    levels = study.tables()["levels"]
+    size, unit = money_unit(levels["mean_net_revenue"].iloc[0], study.currency)
+    return [
+        frame_table(
+            study.title,
+            levels,
+            {
+                "Policy": lambda row: row.policy,
+                "Sees": lambda row: "hindsight" if row.hindsight else "causal",
+                "MAPE": lambda row: f"{row.mape:.0%}",
+                "Achieved on\nprice / sun / inflow": lambda row: " / ".join(
+                    percent(each, ".1%")
+                    for each in (row.price_mape, row.solar_factor_mape, row.inflow_m3_mape)
+                ),
+                f"Mean net revenue\n{unit}": lambda row: f"{row.mean_net_revenue / size:,.2f}",
+                "Mean\nchange": lambda row: percent(row.mean_change, "+.2%"),
+                "Largest change\nin a run": lambda row: percent(row.largest_change, "+.2%"),
+                "Contract\nerror": lambda row: f"{row.max_contract_error:.1e}",
+            },
+            text_columns=2,
+        ),
+        f"The noise is AR(1) with coefficient {study.autocorrelation:g}, and every policy runs under the "
+        f"contract guard. `{FIXED_THETA}` is eq. 7 at the θ bisected on the series without noise.",
+    ]

@@ -1,15 +1,19 @@
-"""The FPV paper's published results, ours for the same cases, and how the two are shown."""
+"""The FPV paper's published results, and ours for the same cases: Polychronakis et al., Tables 4–6."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
-from rich.table import Table
 
-from hydrofpv_cli.fpv_display import absence_notes, cell, draw_economics, platform_patches, tidy
-from hydrofpv_cli.output import table
-from hydrofpv_env.fpv import RESERVOIRS, Assessment, Configuration, Finance, appraise, assess
+from hydrofpv_env.errors import InputError
+from hydrofpv_env.fpv import DEFAULT_TARIFF, RESERVOIRS, Assessment, Configuration, Finance, appraise, assess
+from hydrofpv_env.fpv.economics import DEFAULT_FINANCE
 from hydrofpv_env.weather import Weather
+from hydrofpv_policies.studies import arguments, ranking
+from hydrofpv_policies.studies.bars import draw_economics, platform_patches, tidy
+from hydrofpv_policies.studies.result import Result, frame
 
 # Evaporation depends only on the platform, so one technology stands for each, in the paper's order.
 PLATFORMS = {"float": "monofacial-fixed-float", "membrane": "membrane", "buoy": "monofacial-fixed-buoy"}
@@ -59,14 +63,59 @@ class Headline:
 
 
 @dataclass(frozen=True)
-class Study:
+class Study(Result):
     """The 17 × 5 results under Penman evaporation, and Tables 4–6 from each source."""
 
+    tariff: float
+    finance: Finance
     headline: Headline
     evaporation_million_m3: Comparison
     water_saved_million_m3: Comparison
     hydro_gain_mwh: Comparison
     reservoirs: list[Assessment]
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """`configurations` has a row per reservoir and technology, and `headline` the main claims.
+
+        `technologies` has the yield at the largest lake, and the range of LCOE and IRR over all five.
+        `evaporation_million_m3`, `water_saved_million_m3` and `hydro_gain_mwh` are Tables 4–6.
+        """
+        lakes = {lake.reservoir.name: ranking.configurations(lake) for lake in self.reservoirs}
+        cases = pd.concat(lakes, names=["reservoir"]).reset_index("reservoir").reset_index(drop=True)
+        ranges = cases.groupby("name").agg(
+            lcoe_min=("lcoe", "min"), lcoe_max=("lcoe", "max"), irr_min=("irr", "min"), irr_max=("irr", "max")
+        )
+        return {
+            "headline": frame([asdict(self.headline)]),
+            "configurations": cases,
+            "technologies": lakes[HEADLINE_RESERVOIR][["name", "yield_mwh_per_mw"]].join(ranges, on="name"),
+            "evaporation_million_m3": _side_by_side(self.evaporation_million_m3),
+            "water_saved_million_m3": _side_by_side(self.water_saved_million_m3),
+            "hydro_gain_mwh": _side_by_side(self.hydro_gain_mwh),
+        }
+
+    def figure(self) -> Figure:
+        return _chart(self)
+
+
+def _side_by_side(comparison: Comparison) -> pd.DataFrame:
+    return frame(
+        {"reservoir": name, "source": source, **values}
+        for name, sources in comparison.items()
+        for source, values in sources.items()
+    )
+
+
+def published_saving() -> float:
+    """The largest share of a lake's evaporation that the paper's Table 5 saves."""
+    return max(max(TABLE_5_MILLION_M3[name]) / TABLE_4_MILLION_M3[name][0] for name in RESERVOIRS)
+
+
+def published_efficiency() -> float:
+    """The turbine efficiency that turns the paper's Table 5 into its Table 6, at the largest lake."""
+    lake = RESERVOIRS[HEADLINE_RESERVOIR]
+    lossless_mwh = lake.hydro_gain_mwh(1e6 * max(TABLE_5_MILLION_M3[lake.name])) / lake.turbine_efficiency
+    return max(TABLE_6_MWH[lake.name]) / lossless_mwh
 
 
 def _by_name(assessment: Assessment) -> dict[str, Configuration]:
@@ -84,8 +133,17 @@ def _headline_lake(assessments: list[Assessment]) -> Assessment:
     return next(lake for lake in assessments if lake.reservoir.name == HEADLINE_RESERVOIR)
 
 
-def replicate(weather: Weather, tariff: float, finance: Finance) -> Study:
-    """Run the paper's cases."""
+def run(
+    weather: Weather | str | Path, *, tariff: float = DEFAULT_TARIFF, finance: Finance = DEFAULT_FINANCE
+) -> Study:
+    """Run the paper's 17 technologies on its five reservoirs, as `hydrofpv study fpv` does.
+
+    `weather` is a file or what `read_weather` returns, and stands in for all five lakes. `tariff` is in
+    euros per MWh.
+    """
+    if finance.currency_per_eur != 1:
+        raise InputError("The paper's figures are in euros, so finance.currency_per_eur must be 1.")
+    weather = arguments.weather_of(weather)
     lakes = RESERVOIRS.values()
     penman = assess(weather, lakes, price=tariff, finance=finance)
     regression = assess(weather, lakes, evaporation="paper", technologies=PLATFORMS.values())
@@ -105,6 +163,8 @@ def replicate(weather: Weather, tariff: float, finance: Finance) -> Study:
     # The flat tariff that returns a given rate is the LCOE discounted at that rate.
     at_paper_irr = replace(finance, discount_rate=PAPER_IRR)
     return Study(
+        tariff=tariff,
+        finance=finance,
         headline=Headline(
             reservoir=HEADLINE_RESERVOIR,
             lowest_lcoe=lake.configurations[0].name,
@@ -122,75 +182,7 @@ def replicate(weather: Weather, tariff: float, finance: Finance) -> Study:
     )
 
 
-def _side_by_side(title: str, comparison: Comparison, pattern: str) -> Table:
-    columns = list(comparison[HEADLINE_RESERVOIR]["published"])
-    rows = (
-        [
-            name.title() if source == "published" else "",
-            SOURCES[source],
-            *(cell(v, pattern) for v in values.values()),
-        ]
-        for name, sources in comparison.items()
-        for source, values in sources.items()
-    )
-    return table(
-        title, ["Reservoir", "Source", *(column.title() for column in columns)], rows, text_columns=2
-    )
-
-
-def _span(values: list[float | None], pattern: str) -> str:
-    known = sorted(value for value in values if value is not None)
-    ends = dict.fromkeys(format(value, pattern) for value in known[:1] + known[-1:])
-    return " to ".join(ends) or "none"
-
-
-def _all_cases(study: Study) -> tuple[Table, Table]:
-    lakes = [_by_name(lake) for lake in study.reservoirs]
-    energy, economics = [], []
-    for row in _headline_lake(study.reservoirs).configurations:
-        cases = [lake[row.name] for lake in lakes]
-        energy.append([row.name, *(f"{case.energy_mwh / 1e3:,.0f}" for case in cases)])
-        lcoe, irr = _span([case.lcoe for case in cases], ".1f"), _span([case.irr for case in cases], "z.1%")
-        economics.append([row.name, f"{row.yield_mwh_per_mw:,.0f}", lcoe, irr])
-    names = [lake.reservoir.name.title() for lake in study.reservoirs]
-    return (
-        table("Solar energy, GWh a year", ["Technology", *names], energy),
-        table("Across the five reservoirs", ["Technology", "MWh/MW", "LCOE, EUR/MWh", "IRR"], economics),
-    )
-
-
-def report(study: Study) -> list[Table | str]:
-    """The study as tables, with what the paper's own equations say about its figures."""
-    ours = study.headline
-    headline = [
-        ("Lowest LCOE", "membrane", ours.lowest_lcoe),
-        ("Highest yield per MW", "bifacial tracking", ours.highest_yield),
-        ("Membrane LCOE, EUR/MWh", f"about {PAPER_LCOE:g}", cell(ours.membrane_lcoe, ".1f")),
-        ("Membrane IRR", f"about {PAPER_IRR:.0%}", cell(ours.membrane_irr, ".1%")),
-        (
-            f"Tariff that returns {PAPER_IRR:.0%}, EUR/MWh",
-            "not stated",
-            cell(ours.tariff_for_paper_irr, ".1f"),
-        ),
-    ]
-    most_saved = max(max(TABLE_5_MILLION_M3[name]) / TABLE_4_MILLION_M3[name][0] for name in RESERVOIRS)
-    lake = RESERVOIRS[HEADLINE_RESERVOIR]
-    lossless_mwh = lake.hydro_gain_mwh(1e6 * max(TABLE_5_MILLION_M3[lake.name])) / lake.turbine_efficiency
-    implied_efficiency = max(TABLE_6_MWH[lake.name]) / lossless_mwh
-    return [
-        *_all_cases(study),
-        *absence_notes([row for result in study.reservoirs for row in result.configurations]),
-        _side_by_side("Table 4. Evaporation, million m³ a year", study.evaporation_million_m3, ",.2f"),
-        _side_by_side("Table 5. Water saved, million m³ a year", study.water_saved_million_m3, ",.3f"),
-        _side_by_side("Table 6. Hydro gain, MWh a year", study.hydro_gain_mwh, ",.2f"),
-        table(f"Headline, at {ours.reservoir.title()}", ["Claim", "Published", "Ours"], headline),
-        f"Covering 5% can save at most 5% under eq. 3. The published Table 5 saves up to {most_saved:.1%}.",
-        f"The published Table 6 implies a turbine efficiency of {implied_efficiency:.3f}. "
-        f"Ours is {lake.turbine_efficiency:g}.",
-    ]
-
-
-def chart(study: Study) -> Figure:
+def _chart(study: Study) -> Figure:
     """The headline above, and the share of evaporation saved below."""
     figure = Figure(figsize=(13, 9), layout="constrained")
     grid = figure.add_gridspec(2, 1, height_ratios=(1.6, 1), hspace=0.04)

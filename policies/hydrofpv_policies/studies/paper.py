@@ -1,19 +1,20 @@
 """The dispatch paper's claims, each judged on the results of its three studies."""
 
 import itertools
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
-from rich.table import Table
 
-from hydrofpv_cli.experiments import optimality, transmission, uncertainty
-from hydrofpv_cli.experiments.common import percent, share
-from hydrofpv_cli.output import table
 from hydrofpv_env.scenario import Scenario
+from hydrofpv_env.scenarios import load_scenario
+from hydrofpv_policies.studies import arguments, optimality, transmission, uncertainty
+from hydrofpv_policies.studies.formats import percent
+from hydrofpv_policies.studies.result import Result, frame, share
 
-INCHES = (13.5, 13.2)
 # Section IV.B, for 1–7 January 2022: revenue in million dollars, and the rest as printed.
 WEEK_REVENUE = {
     ("nonlinear", "oracle"): 10.013,
@@ -43,11 +44,28 @@ class Claim:
 
 
 @dataclass(frozen=True)
-class Study:
+class Study(Result):
+    """The verdicts, and the three studies that they rest on."""
+
     claims: list[Claim]
     optimality: optimality.Study
     transmission: transmission.Study
     uncertainty: uncertainty.Study
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """`claims`, and each study's own tables under names such as `optimality_totals`."""
+        tables = {"claims": frame(map(asdict, self.claims)).astype({"holds": "boolean"})}
+        for part in ("optimality", "transmission", "uncertainty"):
+            tables |= {f"{part}_{name}": table for name, table in getattr(self, part).tables().items()}
+        return tables
+
+    def figure(self) -> Figure:
+        figure = Figure(figsize=(13.5, 13.2), layout="constrained")
+        top, middle, bottom = np.ravel(np.asarray(figure.subfigures(3, 1, hspace=0.04)))
+        optimality.draw(top, self.optimality)
+        transmission.draw(middle, self.transmission)
+        uncertainty.draw(bottom, self.uncertainty)
+        return figure
 
 
 def _within(value: float | None, limit: float) -> bool | None:
@@ -136,9 +154,21 @@ def uncertainty_claims(study: uncertainty.Study) -> Iterator[Claim]:
         yield Claim("IV.D", claim, published, percent(change, "+.2%"), _within(change, NOISE_CHANGE))
 
 
-def run(scenario: Scenario, split: str, names: Sequence[str], runs: int, seed: int) -> Study:
-    """The three studies. The paper's amounts are compared only on its own week."""
-    noise = uncertainty.run(scenario, split, names, runs, seed)
+def run(
+    scenario: str | Path | Scenario = "colorado",
+    split: str = "all",
+    policies: arguments.Policies = (),
+    *,
+    runs: int = 100,
+    seed: int = 0,
+) -> Study:
+    """Run the dispatch paper's three studies and judge each claim, as `hydrofpv study paper` does.
+
+    `policies`, `runs` and `seed` go to the noise study. The paper's amounts are compared only on its
+    own week.
+    """
+    scenario = load_scenario(scenario)
+    noise = uncertainty.run(scenario, split, policies, runs=runs, seed=seed)
     gaps, lines = optimality.run(scenario, split), transmission.run(scenario, split)
     own_week = optimality.is_colorado(scenario) and scenario.split(split)[0].start == 0
     claims = [
@@ -148,26 +178,3 @@ def run(scenario: Scenario, split: str, names: Sequence[str], runs: int, seed: i
         *uncertainty_claims(noise),
     ]
     return Study(claims, gaps, lines, noise)
-
-
-def tables(study: Study) -> list[Table | str]:
-    verdicts = {True: "holds", False: "does not hold", None: "not testable"}
-    rows = [
-        (each.section, each.claim, each.published, each.ours, verdicts[each.holds]) for each in study.claims
-    ]
-    title = f"The claims of Cohn et al., tested on {study.optimality.scenario}"
-    return [
-        *optimality.tables(study.optimality),
-        *transmission.tables(study.transmission),
-        *uncertainty.tables(study.uncertainty),
-        table(title, ("Section", "Claim", "Published", "Ours", "Verdict"), rows, text_columns=5),
-        f"An amount matches within {MATCHES:.1%}, and levels off within {NEARLY:.0%}. The paper speaks of "
-        "colorado in 2022–2023; on other data, a verdict says whether its claim carries over.",
-    ]
-
-
-def draw(figure: Figure, study: Study) -> None:
-    top, middle, bottom = np.ravel(np.asarray(figure.subfigures(3, 1, hspace=0.04)))
-    optimality.draw(top, study.optimality)
-    transmission.draw(middle, study.transmission)
-    uncertainty.draw(bottom, study.uncertainty)

@@ -1,28 +1,42 @@
 """Values floating PV by dispatch: the optimum with each array, less the optimum without one."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from itertools import groupby
+from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.figure import Figure
 from numpy.typing import NDArray
+from rich.console import Console
+from rich.progress import track
 
 from hydrofpv_env import fpv
 from hydrofpv_env.errors import InputError, unknown
 from hydrofpv_env.fpv.clock import HOURS_PER_MONTH, thin_months, year_weights
-from hydrofpv_env.fpv.economics import capex_per_mw
+from hydrofpv_env.fpv.economics import DEFAULT_FINANCE, capex_per_mw
 from hydrofpv_env.fpv.quantities import require_range
 from hydrofpv_env.fpv.sales import month_names
 from hydrofpv_env.scenario import Floats, Scenario
+from hydrofpv_env.scenarios import load_scenario
 from hydrofpv_env.scenarios.coupling import generated_sunshine, require_room, room_mw, technology_of
 from hydrofpv_env.site import Fpv
+from hydrofpv_policies import running
 from hydrofpv_policies.baselines import oracle
 from hydrofpv_policies.policy import HindsightPolicy
-from hydrofpv_policies.running import run
+from hydrofpv_policies.studies import arguments, formats
+from hydrofpv_policies.studies.formats import megawatts
+from hydrofpv_policies.studies.result import Result, frame
 
 # The default grid, as multiples of the scenario's own array and line.
 FPV_STEPS = (0.5, 1.0, 1.5, 2.0)
 LINE_STEPS = (0.75, 1.0, 1.5)
 MAX_POINTS = 1_000
+# A round assumption, so that the built-in scenarios run as they are. The notes say when it is used.
+ASSUMED_USD_PER_EUR = 1.1
 
 
 @dataclass(frozen=True)
@@ -44,9 +58,15 @@ class Point:
 
 
 @dataclass(frozen=True)
-class Sizing:
-    """The grid, line by line, and what a reader must know about it."""
+class Study(Result):
+    """The grid, line by line, and in `notes` what a reader must know about it.
 
+    Revenue is in `currency`. So is the LCOE, unless no exchange rate is known: then it stays in euros.
+    """
+
+    currency: str
+    lcoe_currency: str
+    finance: fpv.Finance
     scenario: str
     synthetic: bool
     split: str
@@ -55,6 +75,23 @@ class Sizing:
     has_evaporation: bool
     points: list[Point]
     notes: list[str]
+
+    @property
+    def title(self) -> str:
+        return f"{self.scenario}: a mean year at the optimum, from {self.episodes} episodes ({self.split})"
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """`points` has a row for each array on each line."""
+        return {"points": frame(map(asdict, self.points))}
+
+    def figure(self) -> Figure:
+        return _chart(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        document = super().to_dict()
+        if self.lcoe_currency != self.currency:
+            document["finance"]["currency_per_eur"] = None
+        return document
 
 
 @dataclass(frozen=True)
@@ -66,19 +103,43 @@ class _Year:
     saved_m3: float
 
 
-def sweep(
-    scenario: Scenario,
-    split: str,
-    fpv_mw: Sequence[float],
-    line_mw: Sequence[float],
-    plant: str | None,
-    finance: fpv.Finance,
-    progress: Callable[[Sequence[tuple[float, float]]], Iterable[tuple[float, float]]] = iter,
-) -> Sizing:
-    """Run the oracle on every pair of capacities. An empty list stands for the default grid.
+def _exchange(currency: str, given: float | None) -> tuple[float | None, str]:
+    """The units of `currency` that a euro of costs comes to, if known, and the sentence that says so."""
+    if currency.upper() in ("EUR", "€"):
+        if given not in (None, 1):
+            raise InputError("The scenario is in euros already. Leave out --currency-per-eur.")
+        return 1.0, "Costs and revenue are both in EUR."
+    if given is not None:
+        return given, f"Costs are set in EUR, and converted at {given:g} {currency} per EUR."
+    if currency.upper() == "USD":
+        return ASSUMED_USD_PER_EUR, (
+            f"Costs are set in EUR, and converted at an assumed {ASSUMED_USD_PER_EUR:g} USD per EUR. "
+            "Set --currency-per-eur to change it."
+        )
+    return None, f"Costs, and so the LCOE, are in EUR. Revenue is in {currency}."
 
+
+def run(
+    scenario: str | Path | Scenario = "synthetic",
+    split: str = "train",
+    fpv_mw: arguments.Capacities = None,
+    line_mw: arguments.Capacities = None,
+    *,
+    plant: str | None = None,
+    currency_per_eur: float | None = None,
+    finance: fpv.Finance = DEFAULT_FINANCE,
+) -> Study:
+    """Run the oracle on every pair of an array and a line, as `hydrofpv study sizing` does.
+
+    By default, arrays go up to twice the scenario's own, and lines are 0.75, 1 and 1.5 times its own.
     Capacities are totals over the site, or those of `plant` alone. Plants share them as they do now.
+    Costs are set in euros, and `currency_per_eur` converts them into the scenario's currency.
     """
+    scenario = load_scenario(scenario)
+    currency = scenario.site.currency
+    rate, conversion = _exchange(currency, arguments.stated_rate(finance, currency_per_eur))
+    if rate is not None:
+        finance = replace(finance, currency_per_eur=rate)
     site, episodes = scenario.site, scenario.split(split)
     if plant is not None and plant not in site.names:
         raise unknown("plant", plant, site.names)
@@ -92,8 +153,12 @@ def sweep(
     shares, line_shares = own_arrays / own_arrays.sum(), own_lines / own_lines.sum()
     most_mw = min(room_mw(each) / share for each, share in zip(site.plants, shares, strict=True) if share)
     unit_mw = min(own_arrays.sum(), most_mw / FPV_STEPS[-1])
-    arrays = _grid("--fpv-mw", [0.0, *(fpv_mw or np.multiply(unit_mw, FPV_STEPS))], above=False)
-    lines = _grid("--line-mw", list(line_mw or own_lines.sum() * np.array(LINE_STEPS)), above=True)
+    arrays = _grid(
+        "--fpv-mw", [0.0, *(arguments.capacities(fpv_mw) or np.multiply(unit_mw, FPV_STEPS))], above=False
+    )
+    lines = _grid(
+        "--line-mw", arguments.capacities(line_mw) or list(own_lines.sum() * np.array(LINE_STEPS)), above=True
+    )
     if len(arrays) * len(lines) > MAX_POINTS:
         raise InputError(
             f"The grid has {len(arrays) * len(lines):,} points, and the limit is {MAX_POINTS:,}."
@@ -116,20 +181,29 @@ def sweep(
         more = "" if split == "all" else " --split all uses every episode."
         notes.append(f"The episodes lack most of {month_names(thin)}: the rest is scaled to a year.{more}")
     grid = [(array, line) for line in lines for array in arrays]
-    years = {pair: _dispatch(resized(base, *pair), split, rows, weights, chosen) for pair in progress(grid)}
+    console = Console(stderr=True)
+    tracked = track(grid, console=console, transient=True, disable=not console.is_terminal)
+    years = {pair: _dispatch(resized(base, *pair), split, rows, weights, chosen) for pair in tracked}
     if arrays[-1]:
         yield_mwh = years[grid[-1]].solar_mwh / arrays[-1]
         notes.append(f"The scenario's sunshine gives {yield_mwh:,.0f} MWh per MW a year before curtailment.")
     technology, blended = _blend(base, shares, finance)
-    return Sizing(
+    points = [_point(*pair, years[pair], years[0.0, pair[1]], technology, blended) for pair in grid]
+    if rate is None:
+        reason = f"it needs --currency-per-eur, the {currency} that one euro buys"
+        points = [replace(point, irr=None, no_irr_reason=reason) for point in points]
+    return Study(
+        currency=currency,
+        lcoe_currency="EUR" if rate is None else currency,
+        finance=finance,
         scenario=base.title,
         synthetic=base.synthetic,
         split=split,
         episodes=len(episodes),
         plants=[site.names[at] for at in np.flatnonzero(chosen)],
         has_evaporation=any(year.saved_m3 > 0 for year in years.values()),
-        points=[_point(*pair, years[pair], years[0.0, pair[1]], technology, blended) for pair in grid],
-        notes=notes,
+        points=points,
+        notes=[*notes, conversion],
     )
 
 
@@ -180,7 +254,7 @@ def _dispatch(
     weights: Floats,
     chosen: NDArray[np.bool_],
 ) -> _Year:
-    runs = run(HindsightPolicy(oracle.plan), scenario, split)
+    runs = running.run(HindsightPolicy(oracle.plan), scenario, split)
 
     def yearly(key: str) -> Floats:
         return np.asarray(weights @ np.concatenate([each[key] for each in runs]))
@@ -228,3 +302,44 @@ def _point(
         no_lcoe_reason=appraisal.no_lcoe_reason,
         no_irr_reason=appraisal.no_irr_reason,
     )
+
+
+def _chart(study: Study) -> Figure:
+    """Each figure against FPV capacity, with a curve for each line."""
+    money, money_unit = formats.fine_unit(max(point.revenue for point in study.points), study.currency)
+    water, water_unit = formats.fine_unit(max(point.water_saved_m3 for point in study.points), "m³")
+    panels: dict[str, Callable[[Point], float | None]] = {
+        f"Added revenue, {money_unit} a year": lambda point: point.added_revenue / money,
+        "FPV curtailed, %": lambda point: 100 * point.curtailed_share if point.fpv_mw else None,
+        f"Water saved, {water_unit} a year": lambda point: (
+            point.water_saved_m3 / water if study.has_evaporation else None
+        ),
+        f"LCOE, {study.lcoe_currency}/MWh": lambda point: point.lcoe,
+        "IRR, %": lambda point: None if point.irr is None else 100 * point.irr,
+    }
+    lines = {line_mw: list(points) for line_mw, points in groupby(study.points, lambda point: point.line_mw)}
+    figure = Figure(figsize=(12, 6.5), layout="constrained")
+    *grid, key = figure.subplots(2, 3).flat
+    for axes, (label, value_of) in zip(grid, panels.items(), strict=True):
+        for place, (line_mw, points) in enumerate(lines.items()):
+            shown = {point.fpv_mw: value for point in points if (value := value_of(point)) is not None}
+            colour = colormaps["viridis"](0.8 * place / max(len(lines) - 1, 1))
+            # Markers shrink from line to line, so that curves which coincide all stay visible.
+            size = 9 - 5 * place / max(len(lines) - 1, 1)
+            axes.plot(
+                list(shown), list(shown.values()), "o-", c=colour, ms=size, label=f"{megawatts(line_mw)} MW"
+            )
+        axes.set_title(label, loc="left", parse_math=False)
+        if all(value_of(point) is None for point in study.points):
+            axes.set_axis_off()
+            why = "The scenario has no evaporation" if label.startswith("Water") else "None: see the table"
+            axes.text(0.5, 0.5, why, ha="center", transform=axes.transAxes)
+        axes.update_datalim([(0, 0)], updatey=False)
+        axes.set_xlabel("FPV capacity, MW")
+        axes.ticklabel_format(useOffset=False)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(color="0.9")
+    key.set_axis_off()
+    key.legend(*grid[0].get_legend_handles_labels(), title="Line capacity", loc="center", frameon=False)
+    figure.suptitle(study.title, parse_math=False)
+    return figure

@@ -2,26 +2,26 @@
 
 import dataclasses
 import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from rich.table import Table
+from matplotlib.figure import Figure
 
-from hydrofpv_cli.experiments import common
-from hydrofpv_cli.experiments.common import Canvas, percent
-from hydrofpv_cli.output import table
-from hydrofpv_cli.palette import policy_colours
 from hydrofpv_env.errors import DataWarning, InputError
+from hydrofpv_env.readers import Reading
 from hydrofpv_env.scenario import Floats, Scenario
 from hydrofpv_env.scenarios import prosumer
 from hydrofpv_env.units import SECONDS_PER_HOUR
 from hydrofpv_policies import compare
 from hydrofpv_policies.solvers.rollout import Trajectory
+from hydrofpv_policies.studies import arguments, panels, variants
+from hydrofpv_policies.studies.palette import policy_colours
+from hydrofpv_policies.studies.panels import Canvas
+from hydrofpv_policies.studies.result import Result, frame
 
-INCHES = (13.0, 8.6)
 POLICIES = ("flat", "cascade-paper", "cascade", "mpc", "oracle")
 # The paper draws its rain without numbers. This wave is the middle of those that the scenario generates.
 RAIN_PEAK_HOUR, RAIN_WIDTH_H, RAIN_STRENGTH = 10.0, 2.5, 0.4
@@ -44,7 +44,7 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Study:
+class Study(Result):
     """`price` is the first day's. `rain_m3` and the ponds' final levels are the same every day."""
 
     scenario: str
@@ -55,6 +55,46 @@ class Study:
     rain_m3: list[list[float]]
     final_level_m3: list[float]
     policies: dict[str, Outcome]
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """`policies` has a row per policy, and `days` its income by day.
+
+        `first_day` has a row per policy, hour and plant, with the storage at the hour's end.
+        """
+        outcomes = self.policies.items()
+        return {
+            "policies": frame(
+                {
+                    "policy": name,
+                    **{key: value for key, value in vars(outcome).items() if not isinstance(value, list)},
+                }
+                for name, outcome in outcomes
+            ),
+            "days": frame(
+                {"policy": name, "day": day, "income": income}
+                for name, outcome in outcomes
+                for day, income in zip(self.days, outcome.income_by_day, strict=True)
+            ),
+            "first_day": frame(
+                {
+                    "policy": name,
+                    "hour": hour,
+                    "plant": plant,
+                    "price": price,
+                    "rain_m3": self.rain_m3[hour][at],
+                    "controlled_flow_m3": outcome.controlled_flow_m3[hour][at],
+                    "storage_m3": outcome.storage_m3[hour + 1][at],
+                }
+                for name, outcome in outcomes
+                for hour, price in enumerate(self.price)
+                for at, plant in enumerate(self.plants)
+            ),
+        }
+
+    def figure(self) -> Figure:
+        figure = Figure(figsize=(13.0, 8.6), layout="constrained")
+        draw(figure, self)
+        return figure
 
 
 def _rain_m3(scenario: Scenario) -> Floats:
@@ -105,7 +145,7 @@ def real_days(
             DataWarning,
             stacklevel=2,
         )
-    return _as_example(common.cut_to(scenario, chosen))
+    return _as_example(variants.cut_to(scenario, chosen))
 
 
 def flattening_kw(price: Floats, power_kw: Floats) -> float:
@@ -121,20 +161,52 @@ def _power_kw(run: Trajectory) -> Floats:
     return np.asarray(1e3 * run["hydro_mwh"].sum(axis=1))
 
 
-def run(scenario: Scenario, names: Sequence[str]) -> Study:
-    """Score the policies on every day of an example. Of several seeds, the figure gets the first."""
-    comparison, site, first = compare(list(names), scenario, "all"), scenario.site, scenario.episodes[0]
+def _day(name: str, given: date | str | None) -> date | None:
+    if given is None:
+        return None
+    try:
+        return datetime.fromisoformat(str(given)).date()
+    except ValueError:
+        raise InputError(f"{name} must be a day such as 2023-05-01, not {given!r}.") from None
+
+
+def run(
+    prices: Reading | str | Path | None = None,
+    policies: arguments.Policies = POLICIES,
+    *,
+    first_day: date | str | None = None,
+    last_day: date | str | None = None,
+    seed: int = 0,
+) -> Study:
+    """Run the cascade paper's example, as `hydrofpv study cascade` does.
+
+    `prices` is a file, or what `read_series` returns. The example runs once on each of its days from
+    `first_day` to `last_day`. Without prices, it runs on one day that is generated from `seed`.
+    """
+    first, last = _day("first_day", first_day), _day("last_day", last_day)
+    if prices is not None:
+        reading = arguments.prices_of(prices)
+        return score(real_days(reading.values, reading.currency, first, last), policies)
+    if first or last:
+        raise InputError("first_day and last_day choose among real days, so they need prices.")
+    return score(generated_day(arguments.whole("seed", seed, least=0)), policies)
+
+
+def score(scenario: Scenario, policies: arguments.Policies = POLICIES) -> Study:
+    """Score the policies on `generated_day` or `real_days`. Of several seeds, the figure gets the first."""
+    comparison = compare(arguments.named(policies), scenario, "all")
+    site, first = scenario.site, scenario.episodes[0]
     natural_m3 = SECONDS_PER_HOUR * np.array([plant.start_m3s for plant in site.plants])
-    policies = {}
-    for name, score in comparison.to_dict()["policies"].items():
+    outcomes = {}
+    for name, scored in comparison.to_dict()["policies"].items():
         runs = [run for seed in comparison.results[name].runs for run in seed]
-        income = [day["revenue"] for day in score["episodes"]]
-        policies[name] = Outcome(
-            hindsight=score["hindsight"],
+        income = [day["revenue"] for day in scored["episodes"]]
+        outcomes[name] = Outcome(
+            hindsight=scored["hindsight"],
             income=sum(income),
-            net_revenue=score["net_revenue"],
-            capture=score["capture"],
-            max_target_error=score["max_contract_error"],
+            net_revenue=scored["net_revenue"],
+            capture=scored["capture"],
+            max_target_error=scored["max_contract_error"],
             flattening_kw=float(np.mean([flattening_kw(run["price"], _power_kw(run)) for run in runs])),
             income_by_day=income,
             power_kw=_power_kw(runs[0]).tolist(),
@@ -149,33 +221,8 @@ def run(scenario: Scenario, names: Sequence[str]) -> Study:
         price=scenario.price[first.rows].tolist(),
         rain_m3=_rain_m3(scenario).tolist(),
         final_level_m3=(np.array(first.due_m3) - prosumer.natural_transit_m3(site)).tolist(),
-        policies=policies,
+        policies=outcomes,
     )
-
-
-def tables(study: Study) -> list[Table | str]:
-    rows = [
-        (
-            name,
-            "hindsight" if outcome.hindsight else "causal",
-            f"{outcome.income:,.2f}",
-            f"{outcome.net_revenue:,.2f}",
-            percent(outcome.capture, ".1%"),
-            percent(outcome.max_target_error),
-            f"{outcome.flattening_kw:+z.1f}",
-        )
-        for name, outcome in study.policies.items()
-    ]
-    days = study.days
-    span = days[0] if len(days) == 1 else f"{len(days)} days from {days[0]} to {days[-1]}"
-    money = (f"Income\n{study.currency}", f"Net revenue\n{study.currency}")
-    headers = ("Policy", "Sees", *money, "Capture", "Worst target\nerror", "Flattening\nkW")
-    return [
-        table(f"{study.scenario}: {span}", headers, rows, text_columns=2),
-        "Net revenue is the income less the penalty for missed targets.",
-        "Flattening is the mean output in a day's dearest six hours less that in its cheapest six.",
-        "Plants of a few kW move no market price: flattening shows only which way they would push it.",
-    ]
 
 
 def draw(canvas: Canvas, study: Study) -> None:
@@ -202,13 +249,13 @@ def draw(canvas: Canvas, study: Study) -> None:
     for at, plant in enumerate(study.plants):
         level = study.final_level_m3[at] / 1e3
         ponds[at].plot(edges[-1], level, "x", color="#b42318", markersize=8, label="the paper's final level")
-        common.tidy(flows[at], "" if at else "Release less natural flow, 10³ m³/h", plant)
-        common.tidy(ponds[at], "" if at else "Pond, 10³ m³")
+        panels.tidy(flows[at], "" if at else "Release less natural flow, 10³ m³/h", plant)
+        panels.tidy(ponds[at], "" if at else "Pond, 10³ m³")
         ponds[at].set(xlabel="Hour", ylim=(0, None))
-    common.tidy(price, f"{study.currency}/MWh", "Price")
-    common.tidy(rain, "m³/h", "Rain (synthetic)")
-    common.tidy(power, "kW", "Output of the cascade")
+    panels.tidy(price, f"{study.currency}/MWh", "Price")
+    panels.tidy(rain, "m³/h", "Rain (synthetic)")
+    panels.tidy(power, "kW", "Output of the cascade")
     for axes in (price, rain, power, *ponds):
         axes.set_xticks(edges[::6])
     canvas.suptitle(f"{study.scenario}: {study.days[0]}", parse_math=False)
-    common.key_below(below, ponds[0])
+    panels.key_below(below, ponds[0])

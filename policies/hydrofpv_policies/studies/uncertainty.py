@@ -2,18 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
 from rich.console import Console
 from rich.progress import Progress
-from rich.table import Table
 
-from hydrofpv_cli.experiments import common, noise
-from hydrofpv_cli.experiments.common import Canvas, percent, share
-from hydrofpv_cli.output import table
-from hydrofpv_cli.palette import policy_colours
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.scenario import Floats, Scenario
+from hydrofpv_env.scenarios import load_scenario
 from hydrofpv_env.simulator import Simulator
 from hydrofpv_env.site import Site
 from hydrofpv_policies import running
@@ -21,8 +20,11 @@ from hydrofpv_policies.baselines.lagrangian import water_price
 from hydrofpv_policies.policy import HindsightPolicy
 from hydrofpv_policies.registry import Policy, make_policy
 from hydrofpv_policies.solvers.rollout import Replay, Trajectory
+from hydrofpv_policies.studies import arguments, formats, noise, panels, variants
+from hydrofpv_policies.studies.palette import policy_colours
+from hydrofpv_policies.studies.panels import Canvas
+from hydrofpv_policies.studies.result import Result, frame, share
 
-INCHES = (12.0, 4.4)
 MAPES = (0.0, 0.05, 0.10, 0.15, 0.20)
 FIXED_THETA = "fixed θ"
 # A policy's step costs little more for hundreds of episodes than for one, so runs go in batches this large.
@@ -48,7 +50,9 @@ class Level:
 
 
 @dataclass(frozen=True)
-class Study:
+class Study(Result):
+    """The results at each level of noise. The first level has none."""
+
     scenario: str
     split: str
     currency: str
@@ -56,6 +60,41 @@ class Study:
     seed: int
     autocorrelation: float
     levels: list[Level]
+
+    @property
+    def title(self) -> str:
+        return f"Noise, {self.runs} runs a level: {self.scenario}, {self.split} split"
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """`levels` has a row per policy and level of noise, and `runs` has the net revenue of each run."""
+        cases = [
+            (name, level, level.policies[name]) for name in self.levels[0].policies for level in self.levels
+        ]
+        return {
+            "levels": frame(
+                {
+                    "policy": name,
+                    "hindsight": outcome.hindsight,
+                    "mape": level.mape,
+                    **{f"{series}_mape": value for series, value in level.achieved_mape.items()},
+                    "mean_net_revenue": np.mean(outcome.net_revenue),
+                    "mean_change": outcome.mean_change,
+                    "largest_change": outcome.largest_change,
+                    "max_contract_error": outcome.max_contract_error,
+                }
+                for name, level, outcome in cases
+            ),
+            "runs": frame(
+                {"policy": name, "mape": level.mape, "run": count, "net_revenue": net_revenue}
+                for name, level, outcome in cases
+                for count, net_revenue in enumerate(outcome.net_revenue)
+            ),
+        }
+
+    def figure(self) -> Figure:
+        figure = Figure(figsize=(12.0, 4.4), layout="constrained")
+        draw(figure, self)
+        return figure
 
 
 def causal_policies(site: Site) -> list[str]:
@@ -68,7 +107,7 @@ def causal_policies(site: Site) -> list[str]:
 
 def _trials(copies: Sequence[Scenario], thetas: list[Floats], policies: dict[str, Policy]) -> Floats:
     """Copy × policy × (net revenue, the worst episode's deviation over what it owed), fixed θ first."""
-    joined = common.end_to_end(copies)
+    joined = variants.end_to_end(copies)
     replay, shape = Replay(joined), (len(copies), len(thetas))
     due_m3 = np.array([sum(episode.due_m3) or np.inf for episode in copies[0].episodes])
 
@@ -95,21 +134,37 @@ def _outcome(hindsight: bool, trials: Floats, calm: float) -> Outcome:
 
 
 def run(
-    scenario: Scenario, split: str, names: Sequence[str], runs: int, seed: int, autocorrelation: float = 0.8
+    scenario: str | Path | Scenario = "colorado",
+    split: str = "all",
+    policies: arguments.Policies | None = None,
+    *,
+    runs: int = 100,
+    seed: int = 0,
+    autocorrelation: float = 0.8,
 ) -> Study:
-    """Bisect θ on the series as they are, then run it and the named policies on noisy copies."""
+    """Add noise to price, sun and inflow, as `hydrofpv study uncertainty` does.
+
+    θ is bisected on the series as they are. It then runs on `runs` noisy copies at each level, beside
+    `policies`: names, or a dictionary of anything that `evaluate` takes as one policy. The default is
+    the fast causal baselines. `autocorrelation` is the noise's AR(1) coefficient.
+    """
+    runs, seed = arguments.whole("runs", runs, least=1), arguments.whole("seed", seed, least=0)
     if not -1 < autocorrelation < 1:
         raise InputError(f"--autocorrelation must be above -1 and below 1, not {autocorrelation:g}.")
-    scenario = common.cut_to(scenario, scenario.split(split))
+    scenario = load_scenario(scenario)
+    scenario = variants.cut_to(scenario, scenario.split(split))
     layout = Simulator(1, scenario, "all").layout
-    policies = {name: make_policy(name, layout, seed) for name in names}
+    named = arguments.named(causal_policies(scenario.site) if policies is None else policies)
+    if FIXED_THETA in named:
+        raise InputError(f"{FIXED_THETA!r} is the study's own policy. Give yours another name.")
+    built = {name: make_policy(policy, layout, seed) for name, policy in named.items()}
     # The fixed θ knows the series without their noise, and so more than any causal policy does.
     hindsight = {FIXED_THETA: True} | {
-        name: isinstance(each, HindsightPolicy) for name, each in policies.items()
+        name: isinstance(each, HindsightPolicy) for name, each in built.items()
     }
     replay = Replay(scenario)
     thetas = [water_price(replay.at(index)) for index in range(len(replay.episodes))]
-    batch = max(1, BATCH_PLANT_HOURS // (scenario.inflow_m3.size + common.HISTORY_HOURS))
+    batch = max(1, BATCH_PLANT_HOURS // (scenario.inflow_m3.size + variants.HISTORY_HOURS))
     levels: list[Level] = []
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
@@ -120,7 +175,7 @@ def run(
                 # A run has the same draws at every level, so that levels differ by the noise's size alone.
                 generators = [np.random.default_rng([seed, count]) for count in counts[start : start + batch]]
                 copies = [noise.disturbed(scenario, mape, autocorrelation, rng) for rng in generators]
-                trials.append(_trials(copies, thetas, policies))
+                trials.append(_trials(copies, thetas, built))
                 achieved += [noise.achieved_mape(scenario, copy) for copy in copies]
                 progress.advance(task, len(copies))
             results = np.concatenate(trials)
@@ -137,42 +192,9 @@ def run(
     return Study(scenario.title, split, scenario.site.currency, runs, seed, autocorrelation, levels)
 
 
-def _money_unit(study: Study) -> tuple[float, str]:
-    return common.money_unit(study.levels[0].policies[FIXED_THETA].net_revenue[0], study.currency)
-
-
-def _title(study: Study) -> str:
-    return f"Noise, {study.runs} runs a level: {study.scenario}, {study.split} split"
-
-
-def tables(study: Study) -> list[Table | str]:
-    size, unit = _money_unit(study)
-    rows = [
-        (
-            name,
-            "hindsight" if level.policies[name].hindsight else "causal",
-            f"{level.mape:.0%}",
-            " / ".join(percent(each, ".1%") for each in level.achieved_mape.values()),
-            f"{np.mean(level.policies[name].net_revenue) / size:,.2f}",
-            percent(level.policies[name].mean_change, "+.2%"),
-            percent(level.policies[name].largest_change, "+.2%"),
-            f"{level.policies[name].max_contract_error:.1e}",
-        )
-        for name in study.levels[0].policies
-        for level in study.levels
-    ]
-    headers = ("Policy", "Sees", "MAPE", "Achieved on\nprice / sun / inflow", f"Mean net revenue\n{unit}")
-    changes = ("Mean\nchange", "Largest change\nin a run", "Contract\nerror")
-    return [
-        table(_title(study), (*headers, *changes), rows, text_columns=2),
-        f"The noise is AR(1) with coefficient {study.autocorrelation:g}, and every policy runs under the "
-        f"contract guard. `{FIXED_THETA}` is eq. 7 at the θ bisected on the series without noise.",
-    ]
-
-
 def draw(canvas: Canvas, study: Study) -> None:
     totals, changes = canvas.subplots(1, 2, width_ratios=(1, 1.4))
-    size, unit = _money_unit(study)
+    size, unit = formats.money_unit(study.levels[0].policies[FIXED_THETA].net_revenue[0], study.currency)
     names = list(study.levels[0].policies)
     colours = policy_colours(names) | {FIXED_THETA: policy_colours(["lagrangian"])["lagrangian"]}
     places, width = 100 * np.array(MAPES), 3.6 / len(names)
@@ -192,9 +214,9 @@ def draw(canvas: Canvas, study: Study) -> None:
             boxprops={"facecolor": colours[name], "linewidth": 0.8},
             medianprops={"color": "0.1"},
         )
-    common.tidy(totals, unit, "Net revenue: mean and range")
-    common.tidy(changes, "%", "Change from no noise: quartiles and range")
+    panels.tidy(totals, unit, "Net revenue: mean and range")
+    panels.tidy(changes, "%", "Change from no noise: quartiles and range")
     for axes in (totals, changes):
         axes.set(xticks=places, xlabel="MAPE of price, sun and inflow, %")
-    canvas.suptitle(_title(study), parse_math=False)
-    common.key_below(canvas, totals)
+    canvas.suptitle(study.title, parse_math=False)
+    panels.key_below(canvas, totals)

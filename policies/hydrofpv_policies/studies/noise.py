@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from hydrofpv_cli.experiments.common import share
 from hydrofpv_env.scenario import Floats, Scenario
+from hydrofpv_policies.studies.result import share
 
 NOISY_SERIES = ("price", "solar_factor", "inflow_m3")
 MEAN_SIZE_OF_UNIT_NORMAL = np.sqrt(2 / np.pi)

@@ -2,23 +2,24 @@
 
 import dataclasses
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
 
 import numpy as np
-from rich.table import Table
+import pandas as pd
+from matplotlib.figure import Figure
 
-from hydrofpv_cli.experiments import common
-from hydrofpv_cli.experiments.common import Canvas, percent, share
-from hydrofpv_cli.output import table
-from hydrofpv_cli.palette import BASELINE_COLOURS
 from hydrofpv_env.scenario import Episode, Scenario
-from hydrofpv_env.scenarios import colorado, download
+from hydrofpv_env.scenarios import colorado, download, load_scenario
 from hydrofpv_env.units import M3_PER_ACRE_FOOT
 from hydrofpv_policies.baselines import lagrangian, oracle
 from hydrofpv_policies.solvers.rollout import Replay
+from hydrofpv_policies.studies import panels, variants
+from hydrofpv_policies.studies.palette import BASELINE_COLOURS
+from hydrofpv_policies.studies.panels import Canvas
+from hydrofpv_policies.studies.result import Result, frame, share
 
-INCHES = (12.0, 4.4)
 WEEK_HOURS = 168
 HEADS = ("nonlinear", "linear")
 PLANNERS = {
@@ -60,11 +61,36 @@ class Case:
 
 
 @dataclass(frozen=True)
-class Study:
+class Study(Result):
+    """The three methods under both head models."""
+
     scenario: str
     split: str
     currency: str
     heads: dict[str, Case]
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """`episodes` has a row per head, episode and method. `totals` has the week and all episodes."""
+        cases = self.heads.items()
+        return {
+            "totals": _table(
+                (head, each) for head, case in cases for each in (case.week, case.total) if each
+            ),
+            "episodes": _table((head, each) for head, case in cases for each in case.episodes),
+        }
+
+    def figure(self) -> Figure:
+        figure = Figure(figsize=(12.0, 4.4), layout="constrained")
+        draw(figure, self)
+        return figure
+
+
+def _table(periods: Iterable[tuple[str, Period]]) -> pd.DataFrame:
+    return frame(
+        {"period": period.label, "head": head, "method": name, **asdict(outcome)}
+        for head, period in periods
+        for name, outcome in period.methods.items()
+    )
 
 
 def is_colorado(scenario: Scenario) -> bool:
@@ -90,7 +116,7 @@ def first_week(scenario: Scenario, episode: Episode) -> Episode:
 
 def _replay(scenario: Scenario, episode: Episode, head: str) -> Replay:
     """The linear model holds each head where the episode starts."""
-    alone = common.cut_to(scenario, [episode])
+    alone = variants.cut_to(scenario, [episode])
     if head == "linear":
         plants = tuple(
             plant.replace(head_m=plant.head.a * (storage_m3 or plant.storage_initial_m3) ** plant.head.b)
@@ -136,8 +162,12 @@ def _total(periods: Sequence[Period]) -> Period:
     return Period(f"all {len(periods)} episodes", methods)
 
 
-def run(scenario: Scenario, split: str) -> Study:
-    """Solve the first week and every episode by each method, under both head models."""
+def run(scenario: str | Path | Scenario = "colorado", split: str = "all") -> Study:
+    """Set the water-price policy beside the optimum, as `hydrofpv study optimality` does.
+
+    Each method solves the first week and every episode, with the head curve and with a constant head.
+    """
+    scenario = load_scenario(scenario)
     episodes = scenario.split(split)
     week = first_week(scenario, episodes[0]) if episodes[0].hours > WEEK_HOURS else None
     # The first call loads the compiled code, which is no part of any method's time.
@@ -152,53 +182,6 @@ def run(scenario: Scenario, split: str) -> Study:
     return Study(scenario.title, split, scenario.site.currency, heads)
 
 
-def tables(study: Study) -> list[Table | str]:
-    size, unit = common.money_unit(study.heads[HEADS[0]].total.methods["oracle"].revenue, study.currency)
-    summary = [
-        (
-            period.label,
-            head,
-            TITLES[name],
-            f"{outcome.revenue / size:,.3f}",
-            f"{outcome.release_m3 / 1e6:,.2f}",
-            percent(outcome.gap),
-            percent(outcome.contract_error),
-            f"{outcome.cpu_ms:,.1f}",
-        )
-        for head, case in study.heads.items()
-        for period in filter(None, (case.week, case.total))
-        for name, outcome in period.methods.items()
-    ]
-    by_episode = [
-        (
-            curved.label,
-            f"{curved.methods['oracle'].revenue / size:,.3f}",
-            percent(curved.methods["lagrangian-paper"].gap),
-            percent(curved.methods["lagrangian-paper"].contract_error),
-            percent(curved.methods["lagrangian"].gap),
-            f"{level.methods['oracle'].revenue / size:,.3f}",
-            percent(level.methods["lagrangian"].gap),
-        )
-        for curved, level in zip(*(case.episodes for case in study.heads.values()), strict=True)
-    ]
-    episode_headers = (
-        "Episode",
-        f"M1\n{unit}",
-        "Gap of M2\nas published",
-        "and its\ncontract error",
-        "Gap of M2,\ncontract met",
-        f"Linear head: M1\n{unit}",
-        "Linear head: gap of\nM2, contract met",
-    )
-    totals = (f"Revenue\n{unit}", "Release\n10⁶ m³", "Gap", "Worst contract\nerror", "CPU\nms")
-    return [
-        table(f"M1 against M2 by episode: {study.scenario}", episode_headers, by_episode),
-        table("M1 against M2 in all", ("Period", "Head", "Method", *totals), summary, text_columns=3),
-        "M1 is the optimum, and M2 is eq. 7 at the θ of Algorithm 1. Both read the episode's future.",
-        "The gap is the share of M1's revenue that a method lacks, before any penalty for a missed contract.",
-    ]
-
-
 def draw(canvas: Canvas, study: Study) -> None:
     gaps, errors = canvas.subplots(1, 2)
     periods = study.heads["nonlinear"].episodes
@@ -209,17 +192,17 @@ def draw(canvas: Canvas, study: Study) -> None:
             (gaps, [o.gap for o in outcomes]),
             (errors, [o.contract_error for o in outcomes]),
         ):
-            heights = common.plotted(values, 100)
+            heights = panels.plotted(values, 100)
             axes.bar(places + shift, heights, 0.4, color=BASELINE_COLOURS[name], label=TITLES[name])
-    linear = common.plotted(
+    linear = panels.plotted(
         [period.methods["lagrangian"].gap for period in study.heads["linear"].episodes], 100
     )
     gaps.plot(places + 0.2, linear, ".", color="0.1", markersize=4, label="M2, contract met, linear head")
-    common.tidy(gaps, "% of M1's revenue", "Gap to the optimum")
-    common.tidy(errors, "% of what was owed", "Contract error")
+    panels.tidy(gaps, "% of M1's revenue", "Gap to the optimum")
+    panels.tidy(errors, "% of what was owed", "Contract error")
     for axes in (gaps, errors):
-        common.label_episodes(axes, [period.label for period in periods])
+        panels.label_episodes(axes, [period.label for period in periods])
     canvas.suptitle(
         f"The water-price policy (M2) against the optimum (M1): {study.scenario}", parse_math=False
     )
-    common.key_below(canvas, gaps)
+    panels.key_below(canvas, gaps)

@@ -1,1 +1,0 @@
-"""What the studies compute and draw. Each module has `run`, `tables` and `draw`."""
