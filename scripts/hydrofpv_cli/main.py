@@ -10,6 +10,7 @@ import pkgutil
 import sys
 import warnings
 from types import ModuleType
+from typing import Annotated
 
 import typer
 
@@ -31,6 +32,23 @@ def _group(package: ModuleType, summary: str | None) -> typer.Typer:
     return group
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"hydrofpv {version('hydrofpv')}")
+        raise typer.Exit
+
+
+def _own_options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit."),
+    ] = False,
+) -> None:
+    pass
+
+
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     print(f"Warning: {message}", file=sys.stderr)
 
@@ -42,6 +60,7 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
     app = _group(commands, "Train and score policies for hydropower with floating solar.")
+    app.callback()(_own_options)
     app.add_typer(_group(data, data.__doc__), name="data")
     app.add_typer(_group(studies, studies.__doc__), name="study")
     with warnings.catch_warnings():
