@@ -135,8 +135,8 @@ def restricted(path, mode):
     try:
         if root:
             os.seteuid(nobody)
-            if not all(os.access(each.__file__, os.R_OK, effective_ids=True) for each in (loop, torch, json)):
-                pytest.skip("only root can read this installation")
+            if not os.access(loop.__file__, os.R_OK, effective_ids=True):
+                pytest.skip("only root can read the package and its settings")
         yield
     finally:
         if root:
