@@ -1,17 +1,22 @@
 """Time and memory of `read_series` as a file grows tenfold. Run: python benchmarks/readers.py
 
-Exits with status 1 if either grows by more than 12 times.
+Exits with status 1 if either grows by more than 12 times. Memory is what Python and NumPy allocate, which
+leaves out the copy of a sheet that calamine holds.
 """
 
+import json
 import sys
 import tempfile
 import time
 import tracemalloc
+import zipfile
 from collections.abc import Callable
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import pandas as pd
+import xlwt
 
 from hydrofpv_env.readers import read_series
 
@@ -41,12 +46,66 @@ def ten_nodes(path: Path, rows: int) -> dict[str, str]:
     return {"timezone": ZONE, "node": "N3"}
 
 
-def workbook(path: Path, rows: int) -> dict[str, str]:
-    """Hourly rows in an xlsx file."""
-    stamps = pd.date_range("2010-01-01", periods=rows, freq="h")
+def hourly(rows: int) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"time (UTC)": pd.date_range("2010-01-01", periods=rows, freq="h"), "price": prices(rows)}
+    )
+
+
+def hours_across(path: Path, rows: int) -> dict[str, str]:
+    """A row a day and a column an hour. `rows` counts the values."""
+    days = pd.date_range("1980-01-01", periods=rows // 24, name="date")
+    table = pd.DataFrame(prices(24 * len(days)).reshape(-1, 24), days, [f"HE{hour}" for hour in range(1, 25)])
+    table.to_csv(path)
+    return {"timezone": "UTC"}
+
+
+def xlsx(path: Path, rows: int, engine: Literal["openpyxl", "odf"] = "openpyxl") -> dict[str, str]:
     with path.open("wb") as stream:
-        pd.DataFrame({"time (UTC)": stamps, "price": prices(rows)}).to_excel(stream, index=False)
+        hourly(rows).to_excel(stream, index=False, engine=engine)
     return {}
+
+
+def ods(path: Path, rows: int) -> dict[str, str]:
+    return xlsx(path, rows, "odf")
+
+
+def xls(path: Path, rows: int) -> dict[str, str]:
+    book, table = xlwt.Workbook(), hourly(rows)
+    sheet, dated = book.add_sheet("prices"), xlwt.easyxf(num_format_str="yyyy-mm-dd hh:mm")
+    for column, name in enumerate(table):
+        sheet.write(0, column, name)
+    for row, (stamp, price) in enumerate(table.itertuples(index=False), start=1):
+        sheet.write(row, 0, stamp, dated)
+        sheet.write(row, 1, price)
+    book.save(path)
+    return {}
+
+
+def json_records(path: Path, rows: int) -> dict[str, str]:
+    hourly(rows).to_json(path, orient="records", date_format="iso")
+    return {}
+
+
+def json_arrays(path: Path, rows: int) -> dict[str, str]:
+    path.write_text(json.dumps({"hourly": hourly(rows).astype({"time (UTC)": str}).to_dict("list")}))
+    return {}
+
+
+def zip_of_days(path: Path, rows: int) -> dict[str, str]:
+    """A file for each day, so ten times the rows are ten times the files."""
+    table = hourly(rows)
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for first in range(0, rows, 24):
+            archive.writestr(f"{first:06}.csv", table[first : first + 24].to_csv(index=False))
+    return {}
+
+
+# Each kind of file, and the rows of its smaller size.
+FILES = {
+    **{quarter_hours: 35_000, ten_nodes: 35_000, hours_across: 24_000, xlsx: 5_000, xls: 5_000, ods: 5_000},
+    **{json_records: 20_000, json_arrays: 20_000, zip_of_days: 720},
+}
 
 
 def measure(write: Callable[[Path, int], dict[str, str]], rows: int, path: Path) -> tuple[float, float]:
@@ -68,7 +127,7 @@ def main() -> int:
     worst = 0.0
     print(f"{'file':<15}{'rows':>9}{'seconds':>9}{'MB':>8}")
     with tempfile.TemporaryDirectory() as folder:
-        for write, rows in ((quarter_hours, 35_000), (ten_nodes, 35_000), (workbook, 5_000)):
+        for write, rows in FILES.items():
             results = [measure(write, count, Path(folder, "prices")) for count in (rows, 10 * rows)]
             for count, (seconds, megabytes) in zip((rows, 10 * rows), results, strict=True):
                 print(f"{write.__name__:<15}{count:>9,}{seconds:>9.2f}{megabytes:>8.1f}")

@@ -1,10 +1,11 @@
-"""Hourly weather at one place: what the readers return and the FPV model takes."""
+"""Hourly weather at one place, or an array's output in its stead: what the readers return."""
 
 from dataclasses import dataclass
 
 import pandas as pd
 
 COLUMNS = ("ghi", "dni", "dhi", "temp_air", "relative_humidity", "wind_speed")
+TYPICAL_YEAR = 1990
 
 
 @dataclass(frozen=True)
@@ -23,3 +24,15 @@ class Weather:
     typical_year: bool
     # When within its hour the irradiance applies: 30 for hourly means, another minute for snapshots.
     sun_minute: float = 30.0
+
+
+@dataclass(frozen=True)
+class PvOutput:
+    """An array's hourly AC output as a share of its rated power, from 0 to 1, with no missing value.
+
+    The index of `hours` is time-zone aware and stamps the start of each hour. A typical year has 8,760 rows
+    dated 1990, and repeats.
+    """
+
+    hours: "pd.Series[float]"
+    typical_year: bool = False

@@ -9,6 +9,10 @@ from dataclasses import dataclass, field
 from hydrofpv_env.errors import DataWarning, InputError
 
 
+class NoSeriesError(InputError):
+    """The file holds nothing of the kind that is asked for. In an archive, it is passed over."""
+
+
 @dataclass
 class Notes:
     """Remarks in the order made, each once. A caveat is one that may mean a wrong result."""

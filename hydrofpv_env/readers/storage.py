@@ -4,17 +4,18 @@ import math
 import os
 import re
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.readers.cells.measures import find_units, words
+from hydrofpv_env.readers.cells.measures import clean, find_units, words
 from hydrofpv_env.readers.cells.numbers import is_numeric
-from hydrofpv_env.readers.files.grid import clean, read_grid
+from hydrofpv_env.readers.files.grid import read_grid
+from hydrofpv_env.readers.files.sources import find_files, open_sources
 from hydrofpv_env.readers.notes import Notes, listing, naming
-from hydrofpv_env.readers.tables.table import Table, find_table
+from hydrofpv_env.readers.tables.finding import find_table
+from hydrofpv_env.readers.tables.table import Table
 from hydrofpv_env.units import M_PER_FOOT
 
 _WORDS = {
@@ -70,8 +71,13 @@ def read_storage_table(
     """The columns `elevation_m` and `storage_m3`, in rising order. Units default to the header's."""
     notes = Notes()
     columns = {}
+    sources = list(open_sources(find_files(file)))
     with naming(file):
-        table = find_table(read_grid(Path(file), notes), notes)
+        if len(sources) > 1:
+            raise InputError(
+                f"A storage table is one file, not {listing(each.path.name for each in sources)}."
+            )
+        table = find_table(read_grid(sources[0].content, notes), notes)
         for result, what, wanted, unit, size_of, examples in (
             ("elevation_m", "elevation", elevation_column, elevation_unit, _metres_per_unit, "m or ft"),
             ("storage_m3", "storage", storage_column, storage_unit, _m3_per_unit, "m3, hm3 or af"),

@@ -9,11 +9,17 @@ from typing import Any
 import pandas as pd
 
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.readers import SERIES_OPTIONS, Reading, read_series, read_storage_table, read_weather
+from hydrofpv_env.readers import (
+    SERIES_OPTIONS,
+    WEATHER_OPTIONS,
+    Reading,
+    read_series,
+    read_storage_table,
+    read_weather,
+)
 from hydrofpv_env.scenarios.outline import STORAGE_FILE_KEYS, check_keys
 from hydrofpv_env.weather import Weather
 
-WEATHER_OPTIONS = ("timezone", "latitude", "longitude", "stamp", "date_order")
 _NOT_ONLY_TEXT = {
     "node": (str, int),
     "sheet": (str, int),

@@ -2,6 +2,7 @@ import pandas as pd
 import pvlib
 import pytest
 
+from hydrofpv_env.errors import DataWarning
 from hydrofpv_env.fpv import RESERVOIRS, assess, lake_series
 from hydrofpv_env.readers import read_weather
 
@@ -63,3 +64,17 @@ def test_july_output_centres_on_solar_noon_on_the_local_clock(samples, pattern, 
     solar = lake_series(weather, "membrane", july)["solar_factor"]
     noon_h = 12.1 - weather.longitude / 15 + july[0].utcoffset().total_seconds() / 3600
     assert solar @ (july.hour + weather.sun_minute / 60) / solar.sum() == pytest.approx(noon_h, abs=0.4)
+
+
+@pytest.mark.parametrize("pattern", ["USA_NV_Las.Vegas*.epw", "GRC_TC_Lamia*.epw"])
+def test_ghi_and_temperature_alone_give_every_yield_within_4_percent(samples, tmp_path, pattern):
+    full = read_weather(next(samples.glob(pattern)))
+    full.hours[["ghi", "temp_air"]].to_csv(tmp_path / "sparse.csv")
+    with pytest.warns(DataWarning):
+        sparse = read_weather(tmp_path / "sparse.csv", latitude=full.latitude, longitude=full.longitude)
+    lake = next(iter(RESERVOIRS.values()))
+    with_all, with_two = (
+        {row.name: row.yield_mwh_per_mw for row in assess(weather, [lake])[0].configurations}
+        for weather in (full, sparse)
+    )
+    assert with_two == pytest.approx(with_all, rel=0.04)

@@ -3,6 +3,7 @@
 import csv
 import io
 import random
+import warnings
 
 import numpy as np
 import openpyxl
@@ -81,6 +82,7 @@ def save(rng, rows, path, separator):
 
 @pytest.mark.parametrize("seed", range(100))
 def test_random_series_in_a_random_dialect_reads_back_equal(tmp_path, seed):
+    warnings.filterwarnings("ignore", ".*above any market's cap")  # the same numbers serve for every unit
     rng = random.Random(seed)
     zone, kind = rng.choice(list(ZONES)), rng.choice(list(UNITS))
     name, factor = rng.choice(list(UNITS[kind].items()))

@@ -4,7 +4,7 @@ import pytest
 
 from hydrofpv_env.errors import DataWarning, InputError
 from hydrofpv_env.readers import fit_head_curve, inspect_weather, read_series, read_storage_table
-from hydrofpv_env.readers.weather.reading import sun_lag_hours
+from hydrofpv_env.readers.weather.sun import sun_lag_hours
 
 
 @pytest.mark.parametrize(
@@ -83,9 +83,7 @@ def test_weather_exports_read_and_agree_with_the_sun(samples, pattern, layout, m
 
 
 def test_weather_with_dni_alone_is_refused_by_name(samples):
-    with pytest.raises(
-        InputError, match=r"missing: GHI, DHI, air temperature, relative humidity.*wind speed"
-    ):
+    with pytest.raises(InputError, match=r"missing: GHI .or both DNI and DHI., air temperature"):
         inspect_weather(samples / "267747*")
 
 

@@ -128,7 +128,7 @@ def test_missing_codes_take_the_day_before_and_long_gaps_are_refused(write):
 @pytest.mark.parametrize(
     ("lines", "message"),
     [
-        (["time,ghi,temp_air", "2021-01-01 00:00,0,5"], "missing: DNI, DHI, relative humidity.*wind speed"),
+        (["time,ghi,wind_speed", "2021-01-01 00:00,0,5"], "missing: air temperature"),
         (general(YEAR[:240:24]), "24 hours apart"),
         ([GENERAL.replace("m/s", "Bft"), *general(DAYS)[1:]], r"unit of 'Wind speed \(Bft\)'"),
         ([*epw(DAYS), "2021,1,4,1,60,?,20"], "cut short"),

@@ -1,23 +1,18 @@
 """Dates and times of day as cells spell them.
 
 pandas guesses the order of day and month cell by cell, and knows neither 24:00, nor ranges, nor the
-marks on a repeated hour. So cells are taken apart here, and the order is settled for a whole column.
+marks on a repeated hour. So cells are taken apart here.
 """
 
 import datetime as dt
 import functools
 import re
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from hydrofpv_env.errors import InputError
-from hydrofpv_env.readers.notes import Notes, option
 from hydrofpv_env.readers.zones import offset_seconds
 
-DATE_ORDERS = ("dmy", "mdy", "ymd")
 HOUR_S = 3600
 DAY_S = 86400
 _EPOCH = dt.date(1970, 1, 1).toordinal()
@@ -37,7 +32,7 @@ _MONTH_NAMES = (
 )
 _MONTH = rf"(?:{'|'.join(_MONTH_NAMES)})[a-zéû]{{0,7}}\.?"
 _YEAR = r"(?:1[789]|2[01])\d\d"
-_DATE = re.compile(
+DATE = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?(?P<date>"
     r"\d{4}(?:[-/]|[.年] ?)\d\d?(?:[-/]|[.月] ?)\d\d?(?!\d)日?"
     r"|\d\d?(?:[-/]|\. ?)\d\d?(?:[-/]|\. ?)(?:\d{4}|\d\d)(?!\d)"
@@ -48,15 +43,14 @@ _DATE = re.compile(
     r")\.?[T ,_:-]*(?P<rest>.*)",
     re.IGNORECASE,
 )
+DATE_WORD = re.compile(
+    r"date|time|datum|\bdata\b|fecha|\bdato\b|\bday\b|\bmtu\b|epoch|unix|\bts\b|zeit|tidspunkt"
+)
 _TIME = re.compile(
     r"(?P<hour>\d\d?)(?P<mark>[ab*](?!m))?(?:[:.h]?(?P<minute>[0-5]\d)(?:[:.]?(?P<second>[0-5]\d)(?:[.,]\d+)?)?)?"
     r"(?: ?(?P<half>[ap])\.?m\.?| ?(?P<late>[ab*])\b| ?(?:h|uhr)\b)? ?\(?(?P<zone>[^()]*)\)?",
     re.IGNORECASE,
 )
-
-
-class AmbiguousDatesError(InputError):
-    """The order of day and month is open. Another file of the same series may settle it."""
 
 
 class TimeOfDay(NamedTuple):
@@ -68,19 +62,17 @@ class TimeOfDay(NamedTuple):
     repeat: float = 0.0
 
 
-@dataclass(frozen=True)
-class Dates:
-    """A column of dates: `day` (since 1970, NaN if empty) and TimeOfDay's fields, one row a cell."""
-
-    parts: pd.DataFrame
-    order: str | None = None
-    monthly: bool = False
-
-
 def looks_like_date(cell: str) -> bool:
     """Whether the cell is a date, alone or with a time."""
-    match = _DATE.match(cell)
+    match = DATE.match(cell)
     return match is not None and (not match["rest"] or match["rest"][0] in "0123456789Z(+")
+
+
+def month_number(text: str) -> int | None:
+    """The number of the month that a word names, in one of several languages."""
+    if not re.fullmatch(_MONTH, text, re.IGNORECASE):
+        return None
+    return next(number for number, name in enumerate(_MONTH_NAMES, 1) if re.match(name, text.lower()))
 
 
 def _single_time(text: str) -> TimeOfDay | None:
@@ -102,7 +94,7 @@ def _single_time(text: str) -> TimeOfDay | None:
 def _time_range(text: str) -> TimeOfDay | None:
     for dash in re.finditer(r" ?(?:-|/|~|\bto\b|\bbis\b) ?", text):
         after = text[dash.end() :]
-        dated = _DATE.match(after)
+        dated = DATE.match(after)
         start, end = _single_time(text[: dash.start()]), _single_time(dated["rest"] if dated else after)
         if start is None or end is None:
             continue
@@ -123,7 +115,7 @@ def parse_time(text: str, ranges_first: bool = True) -> TimeOfDay | None:
     return _single_time(text) or _time_range(text)
 
 
-def _fields(date: str, order: str) -> tuple[int, int, int]:
+def date_fields(date: str, order: str) -> tuple[int, int, int]:
     """Year, month and day. `order` matters only where the date's own form leaves it open."""
     parts = re.findall(r"\d+|[^\W\d年月日]+", date)
     if len(parts) == 1:
@@ -138,7 +130,7 @@ def _fields(date: str, order: str) -> tuple[int, int, int]:
         order = "dmy"
     year, month, day = (parts[order.index(letter)] for letter in "ymd")
     if not month.isdigit():
-        month = next(str(n) for n, name in enumerate(_MONTH_NAMES, 1) if re.match(name, month.lower()))
+        month = str(month_number(month) or 0)
     century = 0 if len(year) > 2 else 2000 if int(year) <= dt.date.today().year % 100 + 1 else 1900
     return century + int(year), int(month), int(day)
 
@@ -149,91 +141,3 @@ def day_number(year: int, month: int, day: int) -> float:
         return dt.date(year, month, day).toordinal() - _EPOCH if 1700 <= year < 2200 else np.nan
     except (ValueError, OverflowError):
         return np.nan
-
-
-def _settle_order(dates: list[str], stated: str | None, usual: str | None) -> tuple[str | None, list[float]]:
-    """The order, if the dates depend on one, and each date's day number under it."""
-
-    def under(order: str) -> list[float]:
-        return [day_number(*_fields(date, order)) for date in dates]
-
-    doubtful = [date for date in dates if re.fullmatch(r"\d\d?\D+\d\d?\D+\d+", date)]
-    if stated or not doubtful:
-        return stated, under(stated or "dmy")
-    days = {order: under(order) for order in DATE_ORDERS}
-    failures = {order: np.isnan(days[order]).sum() for order in DATE_ORDERS}
-    fewest = min(failures.values())
-    possible = [order for order in DATE_ORDERS if failures[order] == fewest]
-    if fewest:
-        return possible[0], days[possible[0]]
-    if usual in possible:
-        return usual, days[usual]
-    # 23-05-01 is rarely meant year first, so that order stays in play only if it fits far better.
-    spans = {order: np.ptp(days[order]) for order in possible}
-    if len(possible) > 1 and "ymd" in possible and spans["ymd"] >= min(spans[o] for o in possible[:-1]):
-        possible.remove("ymd")
-    if "." in doubtful[0] and possible == ["dmy", "mdy"]:
-        return "dmy", days["dmy"]  # no country writes month first with dots
-    if len(possible) == 1:
-        return possible[0], days[possible[0]]
-    if all(days[order] == days[possible[0]] for order in possible):
-        return None, days[possible[0]]
-    example = next(d for d in doubtful if len({_fields(d, order) for order in possible}) > 1)
-    names = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-    raise AmbiguousDatesError(
-        f"Dates such as {example!r} may be {' or '.join(names[order] for order in possible)}. "
-        f"Set {option('date_order')} to {' or '.join(possible)}."
-    )
-
-
-def parse_dates(
-    cells: "pd.Series[str]", notes: Notes, stated: str | None = None, usual: str | None = None
-) -> Dates:
-    """Read a column whose index holds line numbers. `usual` is the order to prefer where several fit."""
-    codes, distinct = pd.factorize(cells)
-
-    def refuse(position: int, why: str) -> InputError:
-        line = cells.index[codes == position][0]
-        return InputError(f"Line {line}: {distinct[position][:60]!r} in {cells.name!r} {why}.")
-
-    dates: dict[str, int] = {}
-    rests: dict[str, int] = {"": 0}
-    pointers = np.full((len(distinct), 2), (-1, 0))
-    for position, cell in enumerate(distinct):
-        if match := _DATE.match(cell):
-            rest = match["rest"]
-            if " - " in rest:
-                # Dropping the end's date leaves few distinct times to read.
-                rest = re.sub(r" - \d+[-/.]\d+[-/.]\d+[ T]", " - ", rest)
-            pointers[position] = (
-                dates.setdefault(match["date"], len(dates)),
-                rests.setdefault(rest, len(rests)),
-            )
-        elif cell:
-            raise refuse(position, "is not a date")
-    order, days = _settle_order(list(dates), stated, usual)
-    times = _times(list(rests))
-    for number, time in enumerate(times):
-        if time is None:
-            raise refuse(
-                int(np.argmax(pointers[:, 1] == number)), "has a time or a zone that is not understood"
-            )
-    for number in np.flatnonzero(np.isnan(days))[:1]:
-        hint = f" in the order {order}; see {option('date_order')}" if order else ""
-        raise refuse(int(np.argmax(pointers[:, 0] == number)), f"is not a date from 1700 to 2199{hint}")
-    parts = pd.DataFrame(np.array(times, float)[pointers[codes, 1]], columns=list(TimeOfDay._fields))
-    parts["day"] = np.array([*days, np.nan])[pointers[codes, 0]]
-    first = next(iter(dates), "")
-    if order and re.fullmatch(r"\d\d?\D+\d\d?\D+\d\d", first):
-        notes.add("A two-digit year was read as the latest such year, up to next year.")
-    return Dates(parts, order, monthly=len(re.findall(r"\d+|[^\W\d]+", first)) == 2)
-
-
-def _times(rests: list[str]) -> list[TimeOfDay | None]:
-    def read(ranges_first: bool) -> list[TimeOfDay | None]:
-        return [TimeOfDay(0) if rest in ("", "Z") else parse_time(rest, ranges_first) for rest in rests]
-
-    offsets, ranges = read(ranges_first=False), read(ranges_first=True)
-    # "07:00-08:00" may hold an offset. It is a range only if the other cells are short ranges too.
-    short = [time is not None and time.length_s <= 3 * HOUR_S for time in ranges[1:]]
-    return ranges if len(short) > 1 and sum(short) > 0.8 * len(short) else offsets

@@ -1,6 +1,7 @@
-"""Units of price, flow and volume, as headers, cells and options spell them."""
+"""Units of price, flow, volume and power, as headers, cells and options spell them."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 from hydrofpv_env.units import M3_PER_ACRE_FOOT, M3_PER_FT3
@@ -8,12 +9,17 @@ from hydrofpv_env.units import M3_PER_ACRE_FOOT, M3_PER_FT3
 
 @dataclass(frozen=True)
 class Unit:
-    """A file's unit. Its values times `factor` are per MWh or in m³/s, or in m³ if `is_volume`."""
+    """A file's unit. Its values times `factor` are per MWh, in m³/s or in kW.
+
+    If `is_volume`, they are in m³ or kJ, and have yet to be divided by their interval's seconds.
+    If `is_share`, they are a share of an array's rated power.
+    """
 
     name: str
     factor: float
     currency: str | None = None
     is_volume: bool = False
+    is_share: bool = False
 
 
 _CODES = (
@@ -80,6 +86,19 @@ _FLOW = re.compile(
     rf"(?: ?(?:/|per|a |[.·*])? ?(?P<time>{'|'.join(spelling for spelling, _ in _SECONDS.values())})(?:-1)?"
     r"| ?(?:/|per) ?(?:month|week))?(?![a-z0-9]| ?/| per | km)"
 )
+_POWER = re.compile(
+    r"(?<![a-z/])(?P<size>[kmg]?)w(?P<hours>h)?(?:ac|el?)?(?: ?(?:/|per) ?(?P<rated>[kmg]?)w(?:p|dc)?)?"
+    r"(?![a-z]| ?/| m-?2)"
+)
+_KW = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
+_DASHES = str.maketrans("−–—‐", "----")
+
+
+def clean(cell: str) -> str:
+    """One spelling for what looks the same: m³ and m3, full-width digits, kinds of space and dash."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).translate(_DASHES).replace("\ufeff", "")
+    return " ".join(cell.split())
 
 
 def words(text: str) -> str:
@@ -133,12 +152,28 @@ def _flow_unit(match: re.Match[str]) -> Unit:
     return Unit(name, factor, is_volume=True)
 
 
+def _power_units(text: str) -> list[Unit]:
+    units = []
+    for match in _POWER.finditer(text):
+        is_energy, is_share = bool(match["hours"]), match["rated"] is not None
+        factor = _KW[match["size"]] * (3600 if is_energy else 1) / (_KW[match["rated"]] if is_share else 1)
+        name = match[0].upper().translate(str.maketrans("KHP", "khp"))
+        units.append(Unit(name, factor, is_volume=is_energy, is_share=is_share))
+    if not units and "%" in text:
+        return [Unit("%", 0.01, is_share=True)]
+    if not units and re.search(r"capacity factor|solar factor|\b(cf|fraction|per unit|p\.?u)\b", text):
+        return [Unit("fraction", 1.0, is_share=True)]
+    return units
+
+
 def find_units(text: str, kind: str) -> list[Unit]:
-    """The distinct units of a "price" or a "flow" that the text names."""
+    """The distinct units of a "price", a "flow" or a "power" that the text names."""
     if kind == "price":
-        found = map(_price_unit, _PRICE.finditer(_spelled(text)))
+        found = list(map(_price_unit, _PRICE.finditer(_spelled(text))))
+    elif kind == "flow":
+        found = list(map(_flow_unit, _FLOW.finditer(_spelled(text))))
     else:
-        found = map(_flow_unit, _FLOW.finditer(_spelled(text)))
+        found = _power_units(_spelled(text))
     return list({unit.name: unit for unit in found}.values())
 
 
@@ -150,5 +185,5 @@ def is_unit(text: str) -> bool:
     return bool(
         _PRICE.fullmatch(bare)
         or _FLOW.fullmatch(bare)
-        or re.fullmatch(r"w/m2|w m-2|m/s|km/h|°[cf]|deg ?[cf]|%|mwh?|m|feet|masl", bare)
+        or re.fullmatch(r"w/m2|w m-2|m/s|km/h|°[cf]|deg ?[cf]|%|[km]wh?|m|feet|masl", bare)
     )

@@ -148,20 +148,33 @@ def parse_numbers(
     return Numbers(values[codes] + 0.0, "".join(units))  # adding zero turns -0.0 into 0.0
 
 
+def nines(least: int, most: int = 10) -> list[float]:
+    """Numbers written with nines alone, with this many of them before the decimal mark."""
+    return [float(f"{'9' * whole}.{'9' * part}") for whole in range(least, most + 1) for part in range(5)]
+
+
 def without_sentinels(values: Floats, kind: str, notes: Notes) -> Floats:
-    """Turn codes such as -9999 into NaN, unless the other values show that they may be real."""
-    missing = np.isin(values, (-9999, -9999.9, -9999.99, -9998, -99999, -999999, -32768))
-    low = np.isin(values, (-999, -999.9, -999.99) if kind == "price" else (-1, -9, -99, -99.9, -99.99))
-    if kind == "flow":
-        missing |= np.isin(values, (-999, -999.9, -999.99, -888, -777))
-    high = np.isin(values, (9999, 9999.9, 9999.99, 99999, 999999, 9999999))
+    """Turn codes such as -9999 and 99999.999 into NaN, unless the others show that they may be real."""
+    is_price = kind == "price"
+    missing = np.isin(-values, [*nines(4), 9998, 8888, 7777, 32767, 32768])
+    missing |= np.isin(values, [99999.999, 99999.9999, 999999.99, 999999.999])
+    low = np.isin(-values, nines(3, 3) if is_price else [1, *nines(1, 2)] if kind == "flow" else [])
+    if not is_price:
+        missing |= np.isin(-values, [*nines(3, 3), 888, 777])
+    # 999.99 is the cap of some markets, and an ordinary flow of a large river.
+    high = np.isin(values, [*nines(4 if is_price else 3), 32767, 65535])
     others = values[~(missing | low | high | np.isnan(values))]
     # Prices do reach -999 in Australia, and a reservoir's net inflow can be -1.
-    if others.size and others.min() >= (-200 if kind == "price" else 0):
+    if others.size and others.min() >= (-200 if is_price else 0):
         missing |= low
     if others.size:
-        missing |= high & (values > 10 * others.max())
+        # A price can jump to its cap. A river does not leap to a row of nines at twice its highest flood.
+        missing |= high & (values > np.where(is_price | (values < 1000), 10, 2) * others.max())
+    elif not is_price:
+        missing |= high & (values > 1000)
     if missing.any():
-        codes = ", ".join(f"{code:g}" for code in np.unique(values[missing]))
+        codes = ", ".join(f"{code:.15g}" for code in np.unique(values[missing]))
         notes.caveat(f"{codes} was read as a code for a missing value, in {missing.sum():,} rows.")
+    if not is_price and others.size and (kept := high & ~missing & (values > others.max())).sum() > 1:
+        notes.caveat(f"{values[kept][0]:.15g} was kept as a value. If it means missing, empty those cells.")
     return np.where(missing, np.nan, values)

@@ -1,6 +1,6 @@
-"""From paths to text: globs, archives and encodings."""
+"""From paths to the content of each file: globs and archives."""
 
-import codecs
+import fnmatch
 import glob
 import gzip
 import io
@@ -8,39 +8,31 @@ import os
 import re
 import zipfile
 import zlib
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
 
 from hydrofpv_env import limits
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.readers.notes import Notes, listing, option
+from hydrofpv_env.readers.notes import listing, naming
 
 Files = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 ZIP_MAGIC = b"PK\x03\x04"
-# UTF-32's marks come first, since one of them starts with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-# A table is nearly all digits, too little text for statistical detection. Its few words are telling.
-_CODE_PAGE_WORDS = {
-    "cp932": "円/|受渡日|年月日|日時|流量|価格",
-    "gbk": "元/|日期|时间|流量|价格",
-    "cp949": "원/|날짜|일시|유량|가격",
-    "cp1251": "(?i)руб|дата|цена|расход",
-    "cp1250": "(?i)zł|przepływ|kč|průtok",
-}
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
-    b"%PDF": "a PDF document",
-    b"PAR1": "a Parquet file",
-    b"\x89HDF": "an HDF5 or NetCDF file",
-    b"CDF\x01": "a NetCDF file",
-}
+_GZIP_MAGIC = b"\x1f\x8b"
+_WORKBOOK_MEMBERS = {"[Content_Types].xml", "META-INF/manifest.xml"}
+# A year's archive of monthly archives of packed days.
+_DEEPEST_PACKING = 3
+_TOO_LARGE = "Export fewer nodes, or split it by period."
+
+
+@dataclass(frozen=True)
+class Source:
+    """One file, unpacked. A workbook stays packed. `bundled` is true of one among many in an archive."""
+
+    path: Path
+    content: bytes
+    bundled: bool = False
 
 
 def find_files(files: Files) -> list[Path]:
@@ -57,7 +49,14 @@ def find_files(files: Files) -> list[Path]:
     return list(found)
 
 
+def _archive_of(path: Path) -> Path | None:
+    """The archive in a path such as "month.zip/*zone.csv"."""
+    return next(filter(os.path.isfile, path.parents), None)
+
+
 def _expand(pattern: Path) -> list[Path]:
+    if _archive_of(pattern):
+        return [pattern]
     if not re.search(r"[*?[]", str(pattern)):
         raise InputError(f"{pattern}: no such file.")
     folder = next(parent for parent in pattern.parents if os.path.isdir(parent))  # noqa: PTH112
@@ -76,30 +75,29 @@ def describe(paths: Sequence[Path]) -> str:
     return str(paths[0]) if len(paths) == 1 else f"{paths[0]} and {len(paths) - 1:,} more"
 
 
-def load(path: Path) -> bytes:
-    """A file's content, taken out of a gzip or one-file zip archive. A workbook stays packed."""
+def open_sources(paths: Sequence[Path]) -> Iterator[Source]:
+    """Each file in turn, and each member of those that are archives."""
+    count = 0
+    for path in paths:
+        archive = _archive_of(path)
+        with naming(path):
+            wanted = path.relative_to(archive).as_posix() if archive else None
+            sources = _unpack(Source(archive or path, _load(archive or path)), wanted)
+            count += len(sources)
+            limits.check_limit(count, limits.MAX_FILES, "files", "Join some of them first.")
+        yield from sources
+
+
+def _load(path: Path) -> bytes:
     if path.is_dir():
         raise InputError(f"This is a folder. Name a file, or a pattern such as {path / '*.csv'}.")
-    fix = "Export fewer nodes, or split it by period."
     try:
-        limits.check_limit(path.stat().st_size, limits.MAX_FILE_BYTES, "bytes", fix)
+        limits.check_limit(path.stat().st_size, limits.MAX_FILE_BYTES, "bytes", _TOO_LARGE)
         with path.open("rb") as stream:
             content = _read_up_to(stream, limits.MAX_FILE_BYTES)
     except OSError as error:
         raise InputError(f"Cannot read it: {error.strerror}.") from error
-    limits.check_limit(len(content), limits.MAX_FILE_BYTES, "bytes", fix)
-    try:
-        if content.startswith(b"\x1f\x8b"):
-            with gzip.open(io.BytesIO(content)) as packed:
-                content = _read_up_to(packed, limits.MAX_UNPACKED_BYTES)
-            limits.check_limit(len(content), limits.MAX_UNPACKED_BYTES, "bytes when unpacked", fix)
-        elif content.startswith(ZIP_MAGIC):
-            content = _unzip(content, fix)
-    except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"The archive or workbook is damaged or locked ({error}).") from error
-    for magic, what in _OTHER_FORMATS.items():
-        if content.startswith(magic):
-            raise InputError(f"This is {what}. Save the table as CSV or xlsx.")
+    limits.check_limit(len(content), limits.MAX_FILE_BYTES, "bytes", _TOO_LARGE)
     return content
 
 
@@ -111,65 +109,67 @@ def _read_up_to(stream: io.BufferedIOBase, limit: int) -> bytes:
     return content.getvalue()
 
 
-def _unzip(content: bytes, fix: str) -> bytes:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        # zipfile stops at a member's declared size, so the declared sizes bound the work.
-        size = sum(member.file_size for member in archive.infolist())
-        limits.check_limit(size, limits.MAX_UNPACKED_BYTES, "bytes when unpacked", fix)
-        names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
-        if "[Content_Types].xml" in names:
-            return content
-        if len(names) != 1:
-            raise InputError(f"The archive holds {listing(names)}. Unpack it and name the files to read.")
-        with archive.open(names[0]) as member:
-            inner = member.read(size)
-    if inner.startswith(ZIP_MAGIC):
-        raise InputError(f"The archive holds {names[0]!r}, which is packed too. Unpack it first.")
-    return inner
+def _unpack(packed: Source, wanted: str | None) -> list[Source]:
+    """The files inside. All layers of packing count towards one limit on size, and one on files."""
+    unpacked = members = 0
 
+    def count(size: int, files: int = 0) -> None:
+        nonlocal unpacked, members
+        unpacked, members = unpacked + size, members + files
+        limits.check_limit(unpacked, limits.MAX_UNPACKED_BYTES, "bytes when unpacked", _TOO_LARGE)
+        limits.check_limit(members, limits.MAX_FILES, "files", "Join some of them first.")
 
-def decode(content: bytes, encoding: str | None, notes: Notes) -> str:
-    """Text with plain line ends, by the stated encoding, the byte-order mark or the content."""
-    encoding = encoding or _marked_encoding(content)
+    def inside(source: Source, depth: int, pattern: str | None) -> Iterator[Source]:
+        if not source.content.startswith((_GZIP_MAGIC, ZIP_MAGIC)):
+            if pattern:
+                raise InputError(f"{source.path} is neither a folder nor a zip archive.")
+            yield source
+        elif depth > _DEEPEST_PACKING:
+            raise InputError(f"{source.path.name!r} is packed too many times over. Unpack it first.")
+        elif source.content.startswith(_GZIP_MAGIC):
+            with gzip.open(io.BytesIO(source.content)) as stream:
+                content = _read_up_to(stream, limits.MAX_UNPACKED_BYTES - unpacked)
+            count(len(content))
+            yield from inside(Source(source.path, content, source.bundled), depth + 1, pattern)
+        else:
+            with zipfile.ZipFile(io.BytesIO(source.content)) as archive:
+                # zipfile stops at a member's declared size, so the declared sizes bound the work.
+                if _WORKBOOK_MEMBERS & set(archive.namelist()):
+                    count(sum(member.file_size for member in archive.infolist()))
+                    yield source
+                    return
+                chosen = _members(archive, pattern)
+                count(sum(member.file_size for member in chosen), len(chosen))
+                for member in chosen:
+                    path = source.path / member.filename.lstrip("/")
+                    bundled = source.bundled or len(chosen) > 1
+                    with archive.open(member) as file:
+                        content = file.read(member.file_size)
+                    yield from inside(Source(path, content, bundled), depth + 1, None)
+
     try:
-        text = content.decode(encoding) if encoding else _decode_unmarked(content, notes)
-    except LookupError as error:
-        raise InputError(f"Unknown encoding {encoding!r}. Examples: utf-8, cp1252, cp932.") from error
-    except UnicodeError as error:
-        raise InputError(f"This is not {encoding} text ({error}). Set {option('encoding')}.") from error
-    text = text.lstrip("\ufeff").replace("\0", "").replace("\r\n", "\n").replace("\r", "\n")
-    start = text[:4000].lstrip()
-    if len(re.findall(r"[\x01-\x08\x0e-\x19]", start)) > 0.02 * len(start):
-        raise InputError("This is not a text file. Save the table as CSV or xlsx.")
-    if re.match(r"(?i)<[?!]|<html|\{|\[\s*[{[]", start):
-        raise InputError("This is HTML, XML or JSON, not a table. Export it as CSV or xlsx.")
-    return text
+        return list(inside(packed, 0, wanted))
+    except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"The archive or workbook is damaged or locked ({error}).") from error
 
 
-def _marked_encoding(content: bytes) -> str | None:
-    for mark, name in _MARKS:
-        if content.startswith(mark):
-            return name
-    start = content[:400]
-    for name, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
-        if len(start) / 3 < high_bytes.count(0) >= 0.9 * start.count(0):
-            return name
-    return None
-
-
-def _decode_unmarked(content: bytes, notes: Notes) -> str:
-    text = content.decode("utf-8", errors="replace")
-    broken = text.count("\ufffd")
-    beyond_ascii = len(text) - len(text.encode("ascii", errors="ignore"))
-    if 2 * broken <= beyond_ascii and not re.search("\ufffd.?\ufffd", text):
-        return text
-    telling = (
-        page
-        for page, words in _CODE_PAGE_WORDS.items()
-        if re.search(words, content[:20_000].decode(page, errors="replace"))
-    )
-    page = next(telling, "cp1252")
-    notes.add(
-        f"The text is not UTF-8, and was read as {page}. If names look wrong, set {option('encoding')}."
-    )
-    return content.decode(page, errors="replace")
+def _members(archive: zipfile.ZipFile, pattern: str | None) -> list[zipfile.ZipInfo]:
+    """The files of an archive that match, without those that an operating system slipped in."""
+    files = [
+        member
+        for member in sorted(archive.infolist(), key=lambda member: member.filename)
+        if not member.is_dir() and not re.search(r"__MACOSX|\.DS_Store$|Thumbs\.db$", member.filename)
+    ]
+    chosen = [
+        member
+        for member in files
+        if pattern is None
+        or any(
+            name == pattern or fnmatch.fnmatchcase(name, pattern)
+            for name in (member.filename, PurePosixPath(member.filename).name)
+        )
+    ]
+    if not chosen:
+        held = listing(member.filename for member in files) or "nothing"
+        raise InputError(f"No file in the archive matches. It holds {held}.")
+    return chosen

@@ -4,14 +4,17 @@ import math
 import re
 
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.readers.cells.measures import Unit, find_currency, find_units, names_hundredths
-from hydrofpv_env.readers.files.grid import clean
+from hydrofpv_env.readers.cells.measures import Unit, clean, find_currency, find_units, names_hundredths
 from hydrofpv_env.readers.notes import Notes, listing, option
-from hydrofpv_env.readers.publishers import Publisher
-from hydrofpv_env.readers.tables.table import Table
-from hydrofpv_env.readers.tables.wide import VALUE
+from hydrofpv_env.readers.publishers.facts import Publisher
+from hydrofpv_env.readers.tables.selection import names_other_kind
+from hydrofpv_env.readers.tables.table import VALUE, Table
 
-_EXAMPLES = {"price": "EUR/MWh, USD/kWh or ct/kWh", "flow": "m3/s, cfs, l/s, ML/day or af/day"}
+_EXAMPLES = {
+    "price": "EUR/MWh, USD/kWh or ct/kWh",
+    "flow": "m3/s, cfs, l/s, ML/day or af/day",
+    "power": "W, kW, kWh or kW/kWp",
+}
 
 
 def _fix(kind: str) -> str:
@@ -21,7 +24,9 @@ def _fix(kind: str) -> str:
 def parse_unit(text: str, kind: str) -> Unit:
     """The unit that an option states."""
     spelled = clean(str(text))
-    units = find_units(f"per {spelled}" if re.fullmatch(r"(?i)[kmg]wh", spelled) else spelled, kind)
+    units = find_units(
+        f"per {spelled}" if kind == "price" and re.fullmatch(r"(?i)[kmg]wh", spelled) else spelled, kind
+    )
     if len(units) != 1 or math.isnan(units[0].factor):
         raise InputError(f"{text!r} is not a known unit of {kind}. {_fix(kind)}")
     return units[0]
@@ -36,13 +41,29 @@ def _only_unit(text: str, kind: str, where: str) -> Unit | None:
     return units[0] if units else None
 
 
+def _row_labels(table: Table, kind: str) -> str:
+    """The labels that all chosen rows of a wide table share, as in "Precio marginal (Cent/kWh)"."""
+    labels = [cells[0] for name in table.names if name != VALUE and len(cells := table.sample(name)) == 1]
+    for label in labels:
+        if "(" in label and names_other_kind(label, kind) and not find_units(label, kind):
+            raise InputError(f"The row {label!r} is not a {kind}. Choose another with {option('node')}.")
+    return " ; ".join(labels)
+
+
+def _other_names(table: Table, kind: str) -> str:
+    names = [*table.names, *(table.groups.get(name, "") for name in table.stacked)]
+    return " ; ".join(name for name in names if not names_other_kind(name, kind))
+
+
 def _own_unit(table: Table, column: str, kind: str, in_cells: str) -> Unit | None:
     """The unit in the column's cells, in its name, or in a column of units. An unknown one is refused."""
-    unit_columns = table.matching(r"units?|uom|unit[ _]of[ _]measure|einheit|unité")
+    unit_columns = table.matching(r"units?|uom|unit_?code|unit[ _]of[ _]measure|\w*einheit|unité")
     listed = " ; ".join(cell for name in unit_columns for cell in table.sample(name))
-    # The groups keep the names that a wide table had before it was stacked.
-    header = " ; ".join(table.groups) if column == VALUE else column
-    for where, text in (("A cell", in_cells), ("The header", header), ("The column of units", listed)):
+    places = [("A cell", in_cells), ("The header", " ; ".join(table.stacked) or column)]
+    places.append(("The column of units", listed))
+    if column == VALUE:
+        places += [("The row's label", _row_labels(table, kind)), ("The header", _other_names(table, kind))]
+    for where, text in places:
         if unit := _only_unit(text, kind, where):
             return unit
     is_rate = re.search(r"[(\[][^)\]]*/[^)\]]*[)\]]", column) and not re.search("MTU|CES?T", column)
@@ -53,19 +74,22 @@ def _own_unit(table: Table, column: str, kind: str, in_cells: str) -> Unit | Non
     return None
 
 
-def _unit_above(table: Table, column: str, kind: str, notes: Notes) -> Unit | None:
+def _unit_around(table: Table, column: str, kind: str, notes: Notes) -> Unit | None:
     if unit := _only_unit(table.groups.get(column, ""), kind, "The header"):
         return unit
-    # Up there a bare volume may be the reservoir's size, so only a line about the series counts for one.
-    lines = [
-        line
-        for line in table.preamble[:20_000].split("\n")
-        if re.search(r"(?i)unit|flow|release|discharge", line)
-        or not any(unit.is_volume for unit in find_units(line, kind))
-    ]
-    if unit := _only_unit(" ; ".join(lines), kind, "The text above the table"):
-        notes.add(f"The unit, {unit.name}, was taken from the text above the table.")
-    return unit
+    # Out there a bare volume may be the reservoir's size, so only a line about the series counts for one.
+    about = r"(?i)\bunits?\b" if kind == "power" else r"(?i)unit|flow|release|discharge"
+    for side, text in (("above", table.preamble), ("below", table.footer)):
+        lines = [
+            line
+            for line in text[:20_000].split("\n")
+            if re.search(about, line)
+            or (kind != "power" and not any(unit.is_volume for unit in find_units(line, kind)))
+        ]
+        if unit := _only_unit(" ; ".join(lines), kind, f"The text {side} the table"):
+            notes.add(f"The unit, {unit.name}, was taken from the text {side} the table.")
+            return unit
+    return None
 
 
 def choose_unit(
@@ -77,7 +101,7 @@ def choose_unit(
     in_cells: str,
     notes: Notes,
 ) -> Unit | None:
-    """The column's unit. None for a price that states none; a flow that states none is refused."""
+    """The column's unit. None for a price that states none; any other series that states none is refused."""
     if wanted is not None:
         unit = parse_unit(wanted, kind)
         for stated in find_units(column, kind)[:1]:
@@ -89,8 +113,8 @@ def choose_unit(
         usual = parse_unit(publisher.unit, kind)
         if found is None or (found.currency is None and found.factor == usual.factor and not found.is_volume):
             return usual
-    found = found or _unit_above(table, column, kind, notes)
-    if found is None and kind == "flow":
+    found = found or _unit_around(table, column, kind, notes)
+    if found is None and kind != "price":
         raise InputError(f"{column!r} has no unit. {_fix(kind)}")
     return found
 

@@ -7,14 +7,12 @@ import numpy as np
 import pandas as pd
 
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.readers.cells.measures import find_units, words
+from hydrofpv_env.readers.cells.measures import clean, find_units, words
 from hydrofpv_env.readers.cells.numbers import Mask, is_numeric
-from hydrofpv_env.readers.files.grid import clean
-from hydrofpv_env.readers.notes import Notes, listing, option
-from hydrofpv_env.readers.publishers import Publisher
-from hydrofpv_env.readers.tables.table import Table
-from hydrofpv_env.readers.tables.wide import VALUE
-from hydrofpv_env.readers.timing.periods import Stamps
+from hydrofpv_env.readers.notes import NoSeriesError, Notes, listing, option
+from hydrofpv_env.readers.publishers.facts import Publisher
+from hydrofpv_env.readers.tables.table import VALUE, Table
+from hydrofpv_env.readers.timing.periods import HOUR_WORD, PERIODS_S, Stamps
 
 _QUANTITY = {
     "price": re.compile(
@@ -25,16 +23,20 @@ _QUANTITY = {
         r"flow|discharge|release|runoff|abfluss|durchfluss|zufluss|d[ée]bit|caudal|portata|vaz[aã]o|vannf|vattenf"
         r"|virtaama|przepływ|průtok|afvoer|расход|流量|유량|\b(q|qobs|qm[jn]?j?)\b"
     ),
+    "power": re.compile(
+        r"power|output|generat|produc|energy|yield|electricity|solar|leistung|\b(ac|pv|e grid)\b"
+    ),
 }
 _OTHER_QUANTITY = {
     "price": re.compile(
         r"volum|demand|\bload\b(?! zone)|generation|quantity|consumption|temperat|\bmw\b"
-        r"|discharge|flow"
+        r"|discharge|flow|potencia|energía|\((mwh|gwh)\)"
     ),
     "flow": re.compile(
         r"storage|content|level|stage|\bstg\b|height|elevation|temperat|precip|\brain|evapor|price|vannstand"
-        r"|wasserstand|hauteur|niveau|\bmm\b|\barea\b|\bmw\b"
+        r"|wasserstand|hauteur|niveau|\bmm\b|\barea\b|\bmw\b|\bcota|chuva|水位"
     ),
+    "power": re.compile(r"irradia|radiation|temperat|wind|consum|\bload|demand|price|voltage|import|\bdc\b"),
 }
 _BOOKKEEPING = re.compile(
     r"\b(id|ptid|code|cd|no|nr|flag|quality|qualifier|symbol|sym|status|version|index|type|latitude|longitude|"
@@ -43,24 +45,33 @@ _BOOKKEEPING = re.compile(
 _PART_OR_FLAG = re.compile(r"congestion|\bloss|\b(id|code|cd|flag|quality|qualifier|symbol|status)\b")
 _GENERIC = re.compile(r"(values?|result|wert|valeur|valor|verdi|värde|mean)\b.*")
 _PLACE = re.compile(r"node|station|site|gauge|location|area|zone|region|hub|country|point|\b(id|name)\b")
-_PARAMETER = r"param(eter)?|variable|sensor_type|grandeur_hydro(_elab)?"
+_PARAMETER = r"param(eter)?|(parameter|variable)([ _]?name([ _]?eng)?)?|sensor_type"
 # In a long table, the rows that hold the whole price or the mean flow rather than a part or a level.
 _MAIN_ROWS = {
-    "price": {
-        r"lmp_type|xml_data_item|value|component|type": r"lmp|lmp_prc|total",
-        r"sequence": r".*sequence 1",
-    },
-    "flow": {
-        r"param": r"1",
-        r"grandeur_hydro(_elab)?": r"q|qmn?j",
-        _PARAMETER: r".*(flow|discharge|release).*",
-    },
+    "price": ((r"lmp_type|xml_data_item|value|component|type", r"lmp|lmp_prc|total"),),
+    "flow": ((_PARAMETER, r".*(flow|discharge|release).*"),),
+    "power": (),
 }
+
+
+def names_kind(text: str, kind: str) -> bool:
+    """Whether the text speaks of this kind of series."""
+    return bool(_QUANTITY[kind].search(words(text)))
+
+
+def names_other_kind(text: str, kind: str) -> bool:
+    """Whether the text speaks only of something else, such as a level where a flow is wanted."""
+    return bool(_OTHER_QUANTITY[kind].search(words(text))) and not names_kind(text, kind)
+
+
+def is_flag(name: str) -> bool:
+    """Whether a column's name says that it qualifies a value, or holds only a part of it."""
+    return bool(_PART_OR_FLAG.search(words(name)))
 
 
 def _candidates(table: Table, numeric: list[str], kind: str) -> list[str]:
     """The columns named as this kind of series or given its unit; failing those, any that may be it."""
-    whole = [name for name in numeric if not _PART_OR_FLAG.search(words(name))]
+    whole = [name for name in numeric if not is_flag(name)]
     fitting = [name for name in whole if not _OTHER_QUANTITY[kind].search(words(name))]
 
     def is_named(name: str) -> bool:
@@ -68,43 +79,56 @@ def _candidates(table: Table, numeric: list[str], kind: str) -> list[str]:
         # A bare "kWh" or "m3" may measure something else; a rate or a sum of money per MWh cannot.
         certain = any(not unit.is_volume and not unit.name.startswith("per ") for unit in units)
         by_volume = kind == "flow" and bool(units) and name in fitting
-        return certain or by_volume or bool(_QUANTITY[kind].search(words(name)))
+        return (certain or by_volume or names_kind(name, kind)) and (kind != "power" or name in fitting)
 
     plain = [n for n in fitting if not _BOOKKEEPING.search(words(n)) and not _counts_rows(table, n)]
     return list(filter(is_named, whole)) or [n for n in plain if _GENERIC.fullmatch(words(n))] or plain
 
 
-def choose_column(table: Table, stamps: Stamps, kind: str, publisher: Publisher, wanted: str | None) -> str:
+def choose_column(
+    table: Table, stamps: Stamps, kind: str, publisher: Publisher, wanted: str | None, notes: Notes
+) -> str:
     """The column asked for, or else the only one that can hold this kind of series."""
     if VALUE in table.names:
-        if wanted is not None:
-            raise InputError(
-                f"Its values run across the page, so {option('column')} does not apply. "
-                f"Choose rows with {option('node')}."
-            )
         return VALUE
     numeric = [name for name in table.names if name not in stamps.columns and is_numeric(table.sample(name))]
     fix = f"Choose one with {option('column')}."
     if wanted is not None:
         named = table.named(wanted)
         found = [name for name in named if name in numeric] or named
+        if found and set(found) <= set(stamps.columns):
+            raise InputError(f"{found[0]!r} tells the time. Numbers are in {listing(numeric, 30)}. {fix}")
         if not found:
             raise InputError(f"There is no column {wanted!r}. Numbers are in {listing(numeric, 30)}. {fix}")
     else:
         known = table.matching(publisher.value) if publisher.value and publisher.kind == kind else []
-        if not known and publisher.name == "USGS RDB":
-            raise InputError(f"It has no discharge (parameter 00060), only {listing(numeric)}.")
+        if not known and publisher.needs:
+            raise NoSeriesError(f"It has no {publisher.needs}, only {listing(numeric)}.")
         found = [name for name in known if name in numeric] or known or _candidates(table, numeric, kind)
+    numbered = [name for name in found or numeric if name in table.numbered]
     if len(found) == 1:
+        if numbered:
+            notes.caveat(
+                f"{found[0]!r} is one of a run of numbered columns, and was held for each row's whole span. "
+                "That is wrong if the columns are hours or days."
+            )
+        elif wanted and names_other_kind(found[0], kind) and not find_units(found[0], kind):
+            notes.caveat(f"{found[0]!r} was read as a {kind}, although its name says otherwise.")
         return found[0]
+    if len(numbered) > 1:
+        raise InputError(
+            f"The {len(numbered)} columns from {numbered[0]!r} to {numbered[-1]!r} may be periods of time, "
+            "but do not fit the rows. Head them with the times of day or the days of the month that they "
+            "hold. If each is a series of its own, give them names."
+        )
     if found:
         raise InputError(f"Several columns may hold the {kind}: {listing(found, 30)}. {fix}")
     if numeric:
-        raise InputError(
+        raise NoSeriesError(
             f"No column looks like a {kind}: {listing(numeric, 30)}. "
             f"If one is, name it with {option('column')}."
         )
-    raise InputError(f"No column holds numbers for a {kind}. The columns are {listing(table.names)}.")
+    raise NoSeriesError(f"No column holds numbers for a {kind}. The columns are {listing(table.names)}.")
 
 
 def _counts_rows(table: Table, name: str) -> bool:
@@ -118,7 +142,7 @@ def _counts_rows(table: Table, name: str) -> bool:
 def _rows_of(table: Table, labels: Sequence[str], text: str) -> Mask | None:
     """The rows with this text in some column: as a whole cell, or else as one cell's whole word."""
     wanted = re.escape(clean(text))
-    for pattern in (rf"0*{wanted}", rf"(.*[| ])?{wanted}([| ].*)?"):
+    for pattern in (rf"0*{wanted}", rf"{wanted} ?\(.*\)", rf"(.*[| ])?{wanted}([| ].*)?"):
         for name in labels:
             cells = [
                 cell for cell in table.cells[name].unique() if re.fullmatch(pattern, cell, re.IGNORECASE)
@@ -126,6 +150,13 @@ def _rows_of(table: Table, labels: Sequence[str], text: str) -> Mask | None:
             if len({cell.casefold() for cell in cells}) == 1:
                 return np.asarray(table.cells[name].isin(cells))
     return None
+
+
+def _holds_codes(table: Table, name: str) -> bool:
+    """Long whole numbers of one length that many rows share, as stations' numbers are."""
+    codes = table.sample(name)
+    alike = all(code.isdecimal() and len(code) == len(codes[0]) >= 5 for code in codes)
+    return alike and 2 * table.cells[name].nunique() <= len(table.cells)
 
 
 def _label_columns(table: Table, stamps: Stamps, column: str) -> list[str]:
@@ -138,6 +169,7 @@ def _label_columns(table: Table, stamps: Stamps, column: str) -> list[str]:
             not is_numeric(table.sample(name))
             or _PLACE.search(words(name))
             or _BOOKKEEPING.search(words(name))
+            or _holds_codes(table, name)
         )
     ]
     return sorted(labels, key=lambda name: (not _PLACE.search(words(name)), is_numeric(table.sample(name))))
@@ -148,7 +180,9 @@ def names_rows(table: Table, stamps: Stamps, node: str) -> bool:
     return _rows_of(table, _label_columns(table, stamps, ""), node) is not None
 
 
-def choose_rows(table: Table, stamps: Stamps, kind: str, column: str, node: str | None, notes: Notes) -> Mask:
+def choose_rows(
+    table: Table, stamps: Stamps, kind: str, column: str, node: str | None, publisher: Publisher, notes: Notes
+) -> Mask:
     """The rows of one series. `node` may list several labels, with commas between them."""
     labels = _label_columns(table, stamps, column)
     keep = np.ones(len(table.cells), bool)
@@ -161,7 +195,7 @@ def choose_rows(table: Table, stamps: Stamps, kind: str, column: str, node: str 
             keep &= True if rows is None else rows
         if not keep.any():
             raise InputError(f"No row has all of the labels {node!r}. Correct {option('node')}.")
-    for names, main in _MAIN_ROWS[kind].items():
+    for names, main in (*publisher.main_rows, *_MAIN_ROWS[kind]):
         for name in (name for name in table.matching(names) if name != column):
             present = table.cells[name][keep].unique()
             chosen = [cell for cell in present if re.fullmatch(main, cell, re.IGNORECASE)]
@@ -170,15 +204,39 @@ def choose_rows(table: Table, stamps: Stamps, kind: str, column: str, node: str 
                 notes.add(
                     f"The rows whose {name!r} is {chosen[0]!r} were read; {option('node')} selects others."
                 )
+    for name in labels if column == VALUE and node is None else ():
+        # Where each row is a quantity, those of other quantities are no rivals.
+        present = table.cells[name][keep].unique()
+        fitting = [cell for cell in present[:1000] if names_kind(cell, kind)]
+        if fitting and all(cell in fitting or names_other_kind(cell, kind) for cell in present):
+            keep &= table.cells[name].isin(fitting).to_numpy()
     _refuse_mixture(table.cells[keep], stamps.rows(keep), labels, notes)
-    for name in table.matching(_PARAMETER) if node is None else ():
-        what = table.cells[name][keep].iloc[0]
-        other = _OTHER_QUANTITY[kind].search(words(what)) and not _QUANTITY[kind].search(words(what))
-        if other or (name.casefold(), what) in (("param", "2"), ("grandeur_hydro", "H")):
-            raise InputError(
-                f"Its {name!r} is {what!r}, which is not a {kind}. If it is, set {option('node')} to it."
-            )
+    if node is None:
+        _refuse_other_quantity(table, int(keep.argmax()), kind, publisher)
     return keep
+
+
+def _refuse_other_quantity(table: Table, row: int, kind: str, publisher: Publisher) -> None:
+    cells = table.cells.iloc[row]
+    wrong = [name for name in table.matching(_PARAMETER) if names_other_kind(cells[name], kind)]
+    for names, main in publisher.main_rows if kind == "flow" else ():
+        wrong += [
+            name for name in table.matching(names) if not re.fullmatch(main, cells[name], re.IGNORECASE)
+        ]
+    for name in wrong[:1]:
+        raise NoSeriesError(
+            f"Its {name!r} is {cells[name]!r}, which is not a {kind}. If it is, set {option('node')} to it."
+        )
+
+
+def _may_tell_time(name: str, labels: list[str]) -> bool:
+    """Choosing one such label would hold one period's value for the whole of each day or hour."""
+    fills_a_day = len(labels) >= 23 and any(len(labels) in counts for counts in PERIODS_S.values())
+    named = HOUR_WORD.search(words(name)) or re.search(r"minute|quarter", words(name))
+    opens_with_digit = all(label[:1].isdigit() for label in labels)
+    return all(re.search(r"\d", label) for label in labels) and bool(
+        named or (fills_a_day and opens_with_digit)
+    )
 
 
 def _refuse_mixture(cells: pd.DataFrame, stamps: Stamps, labels: Sequence[str], notes: Notes) -> None:
@@ -192,6 +250,11 @@ def _refuse_mixture(cells: pd.DataFrame, stamps: Stamps, labels: Sequence[str], 
         explained = repeats and repeats - pd.DataFrame({"time": times, "label": codes}).duplicated().sum()
         # A flag that differs in the one repeated hour of a year does not make a second series.
         if explained > (0 if is_place else 0.2 * len(times)) and (is_place or len(distinct) < len(times)):
+            if not is_place and _may_tell_time(name, list(distinct)):
+                raise InputError(
+                    f"{name!r} seems to tell the time of day, but {listing(distinct, 3)} are not understood. "
+                    "Write them as times, such as 13:30."
+                )
             raise InputError(
                 f"It holds several series, told apart by {name!r}: {listing(sorted(distinct))}. "
                 f"Choose one with {option('node')}; if that takes several labels, put commas between them."

@@ -7,16 +7,17 @@ import numpy as np
 import pandas as pd
 
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.readers.cells.dates import DAY_S, HOUR_S, TimeOfDay, parse_time
+from hydrofpv_env.readers.cells.dates import DAY_S, HOUR_S, TimeOfDay, looks_like_date, parse_time
 from hydrofpv_env.readers.cells.measures import words
 from hydrofpv_env.readers.cells.numbers import Floats, Mask
 from hydrofpv_env.readers.notes import Notes, option
 from hydrofpv_env.readers.tables.table import Table
 
-STAMPS = ("start", "end")
 # Columns that date the record itself, and not what it records.
-BOOKKEEPING = re.compile(r"publi|updat|creat|retriev|modif|issued|export|download|date prod|last ?changed")
-_HOUR_WORD = re.compile(
+BOOKKEEPING = re.compile(
+    r"publi|updat|creat|retriev|modif|issued|export|download|generated|date prod|last ?changed|auction|emisi"
+)
+HOUR_WORD = re.compile(
     r"\b(hours?|hr|he|hh|h|hhmm|time|godzina|godz|hora|ora|heure|stunde|uur|timme|tunti|hodina|saat|uhrzeit"
     r"|period[eo]?|interval|block|sp|tp|mtu|hourending|(settlement|trading|delivery)(period|hour))\b"
     r"|時刻|時間|час"
@@ -27,10 +28,11 @@ _END_WORD = re.compile(
 )
 _START_WORD = re.compile(r"start|begin|\b(from|von|anfang|d[ée]but|inicio|fra|hb)\b")
 _CLOCK_CELL = re.compile(r"(?i)\d\d?[ab]?(:|h\d| ?- ?\d| ?[ap]m)")
-_COUNTER_CELL = re.compile(r"(?i)(?:he?|q)? ?(\d{1,6})(?:[.,]0*|[abx*h])?")
+_COUNTER_CELL = re.compile(r"(?i)(?:he?|q)? ?(\d{1,6})(?:[.,]0*|[abx*h時月日年])?|h(\d\d?)q([1-4])[ab]?")
+_QUARTER = r"quarter(.?hour)?|qh|viertelstunde|kwartier|cuarto|quarto"
 _REPEAT_MARKS = {"a": 1.0, "x": 1.0, "*": 1.0, "b": 2.0}
 # A period's length, by the number of the last one in a day of 23 to 25 hours.
-_PERIODS_S = {HOUR_S: range(26), 1800: range(46, 51), 900: range(92, 101), 300: range(276, 301)}
+PERIODS_S = {HOUR_S: range(26), 1800: range(46, 51), 900: range(92, 101), 300: range(276, 301)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,8 @@ class Stamps:
     monthly: bool = False
     date_order: str | None = None
     zones: tuple[str, ...] = ()
+    # Whether a spring day's hours are known to be named after the clock at their ends: 1, 3, 4.
+    ends_on_clock: bool = False
 
     @property
     def wall_s(self) -> "pd.Series[float]":
@@ -76,7 +80,9 @@ def whole_numbers(cells: "pd.Series[str]") -> Floats:
         if match is None:
             line = cells.index[cells == cell][0]
             raise InputError(f"Line {line}: {cell[:60]!r} in {cells.name!r} is not a whole number.")
-        numbers.append(float(match[1]))
+        numbers.append(
+            float(match[1] or 4 * (int(match[2]) - 1) + int(match[3]))
+        )  # H2Q1 is the fifth quarter
     return np.array(numbers)[codes]
 
 
@@ -85,13 +91,22 @@ def on_days(days: "Floats | pd.Series[float]") -> pd.DataFrame:
     return pd.DataFrame({"day": days, **TimeOfDay(0.0)._asdict()})
 
 
+def is_clock_time(cell: str) -> bool:
+    """Whether the cell is a time such as 13:00 or 13 - 14. A date never is, though 13-06-2024 would parse."""
+    return bool(_CLOCK_CELL.match(cell) and not looks_like_date(cell) and parse_time(cell))
+
+
+def date_columns(table: Table) -> list[str]:
+    """Columns of dates, with or without a time."""
+    return [name for name in table.names if mostly(list(map(looks_like_date, table.sample(name))))]
+
+
 def clock_columns(table: Table) -> list[str]:
     """Columns of times such as 13:00 or 13 - 14, a start before an end."""
     found = [
         name
         for name in table.names
-        if mostly([bool(_CLOCK_CELL.match(cell) and parse_time(cell)) for cell in table.sample(name)])
-        and not BOOKKEEPING.search(words(name))
+        if mostly(list(map(is_clock_time, table.sample(name)))) and not BOOKKEEPING.search(words(name))
     ]
     return sorted(found, key=lambda name: ["start", None, "end"].index(label_of(name)))
 
@@ -101,7 +116,7 @@ def counter_columns(table: Table) -> list[str]:
     found = [
         name
         for name in table.names
-        if _HOUR_WORD.search(words(name))
+        if HOUR_WORD.search(words(name))
         and mostly([bool(_COUNTER_CELL.fullmatch(cell)) for cell in table.sample(name)])
         and len(table.sample(name)) > (len(table.cells) > 1)
         and not re.search(r"price|flow|value|predispatch|\bper\b|/|\(h\)", words(name))
@@ -142,8 +157,10 @@ def with_clock(table: Table, base: Stamps, name: str) -> Stamps:
 def _period_s(name: str, high: float) -> int:
     if _HALF_HOUR_WORD.search(words(name)) and high <= 50 and not 23 <= high <= 25:
         return 1800
-    for period_s, counts in _PERIODS_S.items():
-        if high in counts:
+    # Six blocks or twelve periods are a whole day of longer ones, as likely as a few hours.
+    of_any_length = re.search(r"period|block|interval|mtu", words(name)) and "hour" not in words(name)
+    for period_s, counts in PERIODS_S.items():
+        if high in counts and not (of_any_length and high < 23):
             return period_s
     raise InputError(f"{name!r} runs up to {high:g}, which is not the last hour or period of a day.")
 
@@ -170,6 +187,9 @@ def with_counter(table: Table, base: Stamps, names: list[str], stamp: str | None
     stamps = replace(base, parts=parts, columns=(*base.columns, name), label=label_of(name))
     if 300 < numbers.max() <= 2400 and (numbers % 100 < 60).all():  # 1330 for 13:30
         return replace(stamps, parts=parts.assign(seconds=numbers // 100 * HOUR_S + numbers % 100 * 60))
+    stride = np.gcd.reduce(numbers.astype(int))
+    if stride > 1 and numbers.min() == 0 and numbers.max() + stride == 24:  # 0, 3, 6 and so on
+        return replace(stamps, parts=parts.assign(seconds=numbers * HOUR_S))
     period_s = _period_s(name, numbers.max())
     from_one = _counts_from_one(name, numbers, period_s, stamp or stamps.label)
     start_s = (numbers - from_one) * period_s
@@ -186,9 +206,13 @@ def with_counter(table: Table, base: Stamps, names: list[str], stamp: str | None
         hourly = (last >= 23) & (last <= 25)
         if parts["day"][hourly].nunique() > 1:
             start_s = np.where(hourly, (numbers - from_one + 1) * HOUR_S - period_s, start_s)
-    for inner in names[1:]:
+    quarters = [inner for inner in table.matching(_QUARTER) if all(map(str.isdecimal, table.sample(inner)))]
+    for inner in dict.fromkeys(names[1:] + quarters):
         within = whole_numbers(table.cells[inner])
-        if period_s == HOUR_S and within.min() == 1 and within.max() in (2, 4, 6, 12):
+        # A year's quarter is numbered 1 to 4 too, but does not change within a day.
+        varies = pd.Series(within).groupby(parts["day"].to_numpy()).nunique().max() > 1
+        if period_s == HOUR_S and varies and within.min() == 1 and within.max() in (2, 4, 6, 12):
+            stamps = replace(stamps, columns=(*stamps.columns, inner))
             period_s = HOUR_S // int(within.max())
             start_s = start_s + (within - 1) * period_s
     return replace(stamps, parts=parts.assign(seconds=start_s + period_s), label="end", period_s=period_s)

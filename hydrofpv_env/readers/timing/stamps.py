@@ -8,22 +8,20 @@ import numpy as np
 import pandas as pd
 
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.readers.cells.dates import (
-    DAY_S,
-    Dates,
-    day_number,
-    looks_like_date,
-    parse_dates,
-)
+from hydrofpv_env.readers.cells.date_column import Dates, parse_dates
+from hydrofpv_env.readers.cells.dates import DATE_WORD, DAY_S, HOUR_S, day_number, month_number
 from hydrofpv_env.readers.cells.measures import words
-from hydrofpv_env.readers.cells.numbers import looks_like_number
-from hydrofpv_env.readers.notes import Notes, listing
+from hydrofpv_env.readers.cells.numbers import Floats, looks_like_number
+from hydrofpv_env.readers.notes import NoSeriesError, Notes, listing, option
+from hydrofpv_env.readers.options import Options
 from hydrofpv_env.readers.tables.table import Table
 from hydrofpv_env.readers.timing.periods import (
     BOOKKEEPING,
+    HOUR_WORD,
     Stamps,
     clock_columns,
     counter_columns,
+    date_columns,
     label_of,
     mostly,
     on_days,
@@ -32,12 +30,9 @@ from hydrofpv_env.readers.timing.periods import (
     with_clock,
     with_counter,
 )
-from hydrofpv_env.readers.zones import offset_seconds, zones_named_in
+from hydrofpv_env.readers.timing.stated_zone import with_zone
 
-_DATE_WORD = re.compile(
-    r"date|time|datum|\bdata\b|fecha|\bdato\b|\bday\b|\bmtu\b|epoch|unix|\bts\b|zeit|tidspunkt"
-)
-_PARTS = {
+PARTS = {
     "year": r"year|yr|yyyy|jahr|año|ano|anno|ann[ée]e|rok|år|年",
     "month": r"month|mo|mon|mm|monat|mes|mês|mese|mois|miesiąc|måned|月",
     "day": r"day|dy|dd|tag|d[ií]a|giorno|jour|dzień|dag|日",
@@ -47,7 +42,7 @@ _PARTS = {
 
 def _serial_dates(table: Table, name: str) -> Dates | None:
     """Spreadsheet day numbers, or Unix seconds or milliseconds."""
-    if not _DATE_WORD.search(words(name)) or not all(map(looks_like_number, table.sample(name))):
+    if not DATE_WORD.search(words(name)) or not all(map(looks_like_number, table.sample(name))):
         return None
     numbers = pd.to_numeric(table.cells[name].str.replace(",", "."), errors="coerce").to_numpy(float)
     for low, high, scale, shift in ((1e4, 8e4, DAY_S, 25569), (1e8, 4e9, 1, 0), (1e11, 4e12, 1e-3, 0)):
@@ -66,7 +61,7 @@ def _holds(table: Table, name: str, pattern: str) -> bool:
 
 def _part_columns(table: Table) -> dict[str, str]:
     """The columns that hold parts of a date, by name or, with no header, by their order."""
-    found = {part: names[0] for part, pattern in _PARTS.items() if (names := table.matching(pattern))}
+    found = {part: names[0] for part, pattern in PARTS.items() if (names := table.matching(pattern))}
     for name in table.names:
         if re.search(r"month|\bmes\b|yyyymm|date", words(name)) and _holds(table, name, r"(19|20)\d\d[01]\d"):
             return {"year and month": name, **({"day": found["day"]} if "day" in found else {})}
@@ -79,10 +74,30 @@ def _part_columns(table: Table) -> dict[str, str]:
     return found
 
 
+def _part_numbers(cells: "pd.Series[str]") -> Floats:
+    named = {cell: str(number) for cell in cells.unique() if (number := month_number(cell))}
+    return whole_numbers(cells.replace(named) if named else cells)
+
+
+def _refuse_water_years(fields: Floats, lines: pd.Index) -> None:
+    """A year that runs on from December into January began in the autumn before the one that it names."""
+    changes = np.flatnonzero(np.diff(fields[:, :2], axis=0, prepend=np.nan).any(axis=1))
+    months = fields[changes, :2]
+    wraps = np.flatnonzero((np.diff(months, axis=0) == (0, -11)).all(axis=1))
+    # Several nodes, or the rows of a calendar grid, also return to January. They repeat their months.
+    if wraps.size and months[0, 1] >= 7 and len(np.unique(months, axis=0)) == len(months) > 2:
+        before = months[: wraps[0] + 1, 1]
+        if (np.diff(before) == 1).all() and len(before) > 1:
+            raise InputError(
+                f"Line {lines[changes[wraps[0] + 1]]} goes from December to January within one year, so the "
+                "years seem to be water years. Give the calendar year."
+            )
+
+
 def _dates_in_parts(table: Table) -> tuple[tuple[str, ...], Dates] | None:
     found = _part_columns(table)
     numbers = {
-        part: whole_numbers(table.cells[name])
+        part: _part_numbers(table.cells[name])
         for part, name in found.items()
         if len(found) > 1 or " " in part
     }
@@ -97,21 +112,34 @@ def _dates_in_parts(table: Table) -> tuple[tuple[str, ...], Dates] | None:
     if np.isnan(days).any():
         row = np.isnan(days).argmax()
         raise InputError(f"Line {table.cells.index[row]}: {listing(fields[row].astype(int))} is not a date.")
+    _refuse_water_years(fields, table.cells.index)
     if "day of year" in numbers and "day" not in numbers:
         days = np.array([day_number(year, 1, 1) for year, *_ in distinct.tolist()])[codes.ravel()]
         days = days + numbers["day of year"] - 1
     return tuple(found.values()), Dates(on_days(days), monthly=not {"day", "day of year"} & set(numbers))
 
 
+def _dated_columns(table: Table, wanted: str | None) -> list[str]:
+    if wanted is not None:
+        if len(named := table.named(wanted)) != 1:
+            raise InputError(f"{option('time_column')} must name one of {listing(table.names, 30)}.")
+        return [name for name in date_columns(table) if name in named]
+    dated = date_columns(table)
+    dated = [name for name in dated if not BOOKKEEPING.search(words(name))] or dated
+    # A day-ahead price is traded on one day and delivered on the next.
+    delivered = any("deliver" in words(name) for name in dated)
+    return [name for name in dated if not (delivered and re.search(r"\btrad(e|ing)", words(name)))] or dated
+
+
 def _date_sources(
-    table: Table, notes: Notes, stated: str | None, usual: str | None
+    table: Table, notes: Notes, options: Options, usual: str | None, within_days: bool
 ) -> Iterator[tuple[tuple[str, ...], Dates]]:
-    dated = [name for name in table.names if mostly(list(map(looks_like_date, table.sample(name))))]
+    dated = _dated_columns(table, options.time_column)
     refusals = []
     found = False
-    for name in [name for name in dated if not BOOKKEEPING.search(words(name))] or dated:
+    for name in dated:
         try:
-            dates = parse_dates(table.cells[name], notes, stated, usual)
+            dates = parse_dates(table.cells[name], notes, options.date_order, usual, within_days)
         except InputError as error:
             refusals.append(error)
         else:
@@ -121,71 +149,84 @@ def _date_sources(
     if refusals and (not found or repr(dated[0]) in str(refusals[0])):
         raise refusals[0]
     if not found:
-        yield from (((name,), serial) for name in table.names if (serial := _serial_dates(table, name)))
+        names = table.named(options.time_column) if options.time_column else table.names
+        yield from (((name,), serial) for name in names if (serial := _serial_dates(table, name)))
         if in_parts := _dates_in_parts(table):
             yield in_parts
 
 
-def _with_zone(table: Table, stamps: Stamps) -> Stamps:
-    """Add what other columns and the text above the table say about the clock."""
-    parts = stamps.parts.copy()
-    zones = zones_named_in(" ".join(stamps.columns))
-    for name in table.matching(r"tz(_cd)?|time.?zone|utc.?offset"):
-        offsets = {cell: offset_seconds(cell) for cell in table.cells[name].unique() if cell}
-        if None not in offsets.values():
-            parts["offset_s"] = parts["offset_s"].fillna(
-                pd.Series(table.cells[name].map(offsets).to_numpy(float))
-            )
-        elif len(offsets) == 1:
-            zones = zones or zones_named_in(next(iter(offsets)))
-    for name in table.matching(r"dst.?flag|repeated.?hour.?flag"):
-        parts["repeat"] = table.cells[name].str.upper().isin(["Y", "TRUE"]).to_numpy(float)
-    for line in table.preamble.split("\n"):
-        if re.search(r"(?i)time.?zone|zeitzone|\b(hours|times|stamps|timestamps)\b.* (are|in)\b", line):
-            zones = zones or zones_named_in(line)
-    if parts["length_s"].notna().any():
-        stamps = replace(stamps, label="start")
-    parts.index = table.cells.index
-    return replace(stamps, parts=parts, zones=zones)
-
-
-def find_stamps(
-    table: Table,
-    notes: Notes,
-    date_order: str | None = None,
-    usual_order: str | None = None,
-    stamp: str | None = None,
+def _with_time_of_day(
+    table: Table, way: Stamps, clocks: list[str], counters: list[str], stamp: str | None, notes: Notes
 ) -> Stamps:
+    """Dates with the time from another column, if they need one. No column plays two roles."""
+    days, rows = way.parts["day"], len(table.cells)
+    if way.monthly and (named := table.matching(PARTS["day"])):
+        numbers = whole_numbers(table.cells[named[0]])
+        way = replace(way, parts=on_days(days + numbers - 1), columns=(*way.columns, named[0]), monthly=False)
+        days = way.parts["day"]
+    # A date may carry a constant time that means nothing, such as a spreadsheet's 00:00.
+    if way.parts["seconds"].nunique() > 1 or way.monthly:
+        return way
+    counters = [name for name in counters if name not in way.columns]
+    if clocks and (len(table.sample(clocks[0])) > 1 or not counters):
+        timed = with_clock(table, way, clocks[0])
+        # With a row a day, such a column may be the time of the day's peak, or a code such as 12-13.
+        is_stamp = HOUR_WORD.search(words(clocks[0])) and (
+            len(table.sample(clocks[0])) == 1 or timed.parts["length_s"].notna().any()
+        )
+        if days.nunique() < max(rows, 3) or is_stamp:
+            return timed
+        notes.add(f"There is one row a day, so each was held for its day, and {clocks[0]!r} was not used.")
+    elif days.nunique() < max(rows, 2):  # a daily table needs no hour
+        counters = counters or unnamed_counters(table, way.columns, days.nunique(), notes)
+        return with_counter(table, way, counters, stamp) if counters else way
+    return way
+
+
+def _instants(way: Stamps) -> "pd.Series[float]":
+    return way.wall_s - way.parts["offset_s"].fillna(0)
+
+
+def _refuse_rivals(best: Stamps, equals: list[Stamps]) -> None:
+    """Two columns may be an interval's start and end. If they are further apart, the user must choose."""
+    distinct = np.unique(_instants(best))
+    step_s = np.median(np.diff(distinct)) if len(distinct) > 1 else np.inf
+    for other in equals:
+        apart_s = (_instants(other) - _instants(best)).abs().median()
+        if apart_s > 1.1 * step_s and apart_s >= HOUR_S / 2 and other.zones == best.zones:
+            raise InputError(
+                f"Both {best.columns[0]!r} and {other.columns[0]!r} may tell the time, and they are "
+                f"{apart_s / HOUR_S:g} hours apart. Choose one with {option('time_column')}."
+            )
+
+
+def find_stamps(table: Table, notes: Notes, options: Options, usual_order: str | None = None) -> Stamps:
     """Of the ways in which a table tells the time, the finest; then one in UTC; then one of starts."""
     ways = []
     clocks, counters = clock_columns(table), counter_columns(table)
-    for columns, dates in _date_sources(table, notes, date_order, usual_order):
+    within_days = any(len(table.sample(name)) > 3 for name in clocks + counters)
+    for columns, dates in _date_sources(table, notes, options, usual_order, within_days):
         way = Stamps(
             dates.parts, columns, label_of(columns[0]), monthly=dates.monthly, date_order=dates.order
         )
-        # A date may carry a constant time that means nothing, such as a spreadsheet's 00:00.
-        if dates.parts["seconds"].nunique() == 1 and not dates.monthly:
-            if clocks and (len(table.sample(clocks[0])) > 1 or not counters):
-                way = with_clock(table, way, clocks[0])
-            elif dates.parts["day"].nunique() < max(len(table.cells), 2):  # a daily table needs no hour
-                counters = counters or unnamed_counters(table, columns, dates.parts["day"].nunique(), notes)
-                way = with_counter(table, way, counters, stamp) if counters else way
-        ways.append(_with_zone(table, way))
+        ways.append(with_zone(table, _with_time_of_day(table, way, clocks, counters, options.stamp, notes)))
     if not ways:
-        raise InputError(f"No column holds dates. The columns are {listing(table.names)}.")
-    counts = {way: (way.wall_s - way.parts["offset_s"].fillna(0)).nunique() for way in ways}
+        raise NoSeriesError(f"No column holds dates. The columns are {listing(table.names)}.")
+    counts = {way: _instants(way).nunique() for way in ways}
     most = max(counts.values())
 
-    def rank(way: Stamps) -> tuple[bool, bool, bool, bool, float]:
+    def rank(way: Stamps) -> tuple[bool, ...]:
         absolute = bool(way.parts["offset_s"].notna().all()) or way.zones == ("UTC",)
         # Real time repeats no stamp, so it has no fewer than the local clock, unless it is faulty.
         faulty = absolute and counts[way] < most
-        return bool(way.wall_s.isna().any()), faulty, not absolute, way.label == "end", way.wall_s.min()
+        return bool(way.wall_s.isna().any()), faulty, not absolute, not way.zones, way.label == "end"
 
-    best = min((way for way in ways if counts[way] >= 0.9 * most), key=rank)
+    finest = [way for way in ways if counts[way] >= 0.9 * most]
+    best = min(finest, key=lambda way: (rank(way), way.wall_s.min()))
     if best.wall_s.isna().any():
         raise InputError(
             f"Line {best.wall_s.index[best.wall_s.isna()][0]} has no date in {best.columns[0]!r}."
         )
-    others = [name for way in ways for name in way.columns] + clocks + counters
+    _refuse_rivals(best, [way for way in finest if way is not best and rank(way) == rank(best)])
+    others = [name for way in ways for name in way.columns] + date_columns(table) + clocks + counters
     return replace(best, columns=tuple(dict.fromkeys([*best.columns, *others])))

@@ -1,10 +1,10 @@
 """Turns stamps on a local clock into intervals of real time, across clock changes."""
 
 import datetime as dt
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import numpy.typing as npt
 import pandas as pd
 
 from hydrofpv_env import limits
@@ -13,7 +13,6 @@ from hydrofpv_env.readers.cells.dates import DAY_S, HOUR_S
 from hydrofpv_env.readers.cells.numbers import Floats
 from hydrofpv_env.readers.notes import Notes, option
 from hydrofpv_env.readers.timing.periods import Stamps
-from hydrofpv_env.readers.zones import CLOCK_CHANGE_PATTERNS, fixed_zone, get_zone
 
 MONTH_S = 30 * DAY_S  # names the monthly step; each month gets its own length
 
@@ -108,6 +107,35 @@ def make_timeline(
     return Timeline(stamps, values, step_s, at_end=label == "end")
 
 
+def _refuse_shifted_days(line: Timeline) -> None:
+    """Rows that run on through midnight under one date, as in a gas day, would land a day early."""
+    wall_s = line.stamps.wall_s.to_numpy()
+    steps_s = np.diff(wall_s)
+    back = steps_s == line.step_s - DAY_S
+    in_order = (steps_s % DAY_S == line.step_s).sum() > 0.9 * len(steps_s) > 3
+    # A day that is listed twice steps back too, but then repeats its stamps.
+    if line.step_s < DAY_S and in_order and back.any() and len(np.unique(wall_s)) > 0.99 * len(wall_s):
+        dates = line.stamps.parts["day"].to_numpy()
+        if (np.diff(dates)[back] == 0).all() and 2 * back.sum() >= len(np.unique(dates)) - 2:
+            raise InputError(
+                f"Line {line.stamps.parts.index[back.argmax() + 1]} passes midnight but keeps the date of "
+                "the line before. Give each row the date of its own time."
+            )
+
+
+def require_regular(line: Timeline) -> None:
+    """Refuse a reading of the stamps under which most rows have no neighbour one step away."""
+    _refuse_shifted_days(line)
+    steps_s = np.diff(np.unique(line.stamps.wall_s))
+    reach_s = 1.05 * max(line.step_s, HOUR_S) + (DAY_S if line.step_s == MONTH_S else 0)
+    if len(steps_s) >= 3 and (steps_s <= reach_s).mean() < 0.4:
+        raise InputError(
+            f"The stamps in {line.stamps.columns[0]!r} make no regular series: read as intervals of "
+            f"{line.step_s / HOUR_S:g} h, only {(steps_s <= reach_s).sum():,} of {len(steps_s) + 1:,} are "
+            "followed by the next. Give a row for each hour, day, week or month."
+        )
+
+
 def _localize(wall_s: Floats, zone: dt.tzinfo, *, first: bool = True, skip: bool = True) -> Floats:
     """UTC seconds. A time that the clocks skip is NaN if `skip`, and else the moment of the change."""
     times = as_times(wall_s).tz_localize(
@@ -136,7 +164,7 @@ def _localize_rows(wall_s: Floats, line: Timeline, zone: dt.tzinfo) -> Floats:
     return early
 
 
-def _starts(line: Timeline, zone: dt.tzinfo) -> Floats:
+def short_starts(line: Timeline, zone: dt.tzinfo) -> Floats:
     """The start of each interval that is shorter than a day."""
     wall_s = line.stamps.wall_s.to_numpy()
     offset_s = line.stamps.parts["offset_s"].to_numpy()
@@ -173,8 +201,19 @@ def _best_by_day(line: Timeline, zone: dt.tzinfo, by_label: Floats) -> Floats:
         valued = rows[~np.isnan(line.values[rows])]
         # Empty cells only break ties, since wide tables keep one for the hour that does not exist.
         placed = [[pd.Series(starts[some]).nunique() for some in (valued, rows)] for starts in readings]
-        best[rows] = readings[placed.index(max(placed))][rows]
+        fitting = [starts for starts, count in zip(readings, placed, strict=True) if count == max(placed)]
+        if len(fitting) > 1 and line.stamps.ends_on_clock and placed[1] == max(placed):
+            fitting = [readings[1]]
+        best[rows] = min(fitting, key=lambda starts: _loses_a_value(line, starts, valued))[rows]
     return best
+
+
+def _loses_a_value(line: Timeline, starts: Floats, rows: npt.NDArray[np.intp]) -> bool:
+    """Whether a row without a place holds more than filler: zero, or the mean of its neighbours."""
+    ordered = rows[np.argsort(line.stamps.parts["seconds"].to_numpy()[rows], kind="stable")]
+    values, lost = line.values[ordered], np.isnan(starts[ordered])
+    between = np.abs(values - (np.roll(values, 1) + np.roll(values, -1)) / 2) <= 0.0051
+    return bool((lost & ~between & (values != 0)).any())
 
 
 def _long_intervals(line: Timeline, zone: dt.tzinfo, calendar: dt.tzinfo | None) -> tuple[Floats, Floats]:
@@ -222,7 +261,7 @@ def place(line: Timeline, zone: dt.tzinfo, notes: Notes, calendar: dt.tzinfo | N
     if line.step_s >= DAY_S:
         starts, ends = _long_intervals(line, zone, calendar)
     else:
-        starts = _starts(line, zone)
+        starts = short_starts(line, zone)
         # A range's own length is wrong across a clock change, and matters only if it is a long one.
         lengths = line.stamps.parts["length_s"].to_numpy()
         ends = starts + np.where(lengths <= HOUR_S, lengths, line.step_s)
@@ -240,63 +279,3 @@ def place(line: Timeline, zone: dt.tzinfo, notes: Notes, calendar: dt.tzinfo | N
         )
     columns = {"start_s": starts, "end_s": ends, "value": line.values, "row": np.arange(len(starts))}
     return pd.DataFrame(columns, index=lines)[~np.isnan(starts)]
-
-
-def _misfit(line: Timeline, zone: dt.tzinfo) -> float:
-    """How many rows find no place of their own on this clock, and how many leave a lone hour empty."""
-    if line.step_s >= DAY_S or line.is_absolute:
-        return 0.0
-    starts = _starts(line, zone)[~np.isnan(line.values)]
-    slots = np.unique(starts[~np.isnan(starts)] // line.step_s)
-    holes = np.diff(slots) - 1
-    # A file may lack a repeated hour, but it cannot hold an hour that never was: that weighs more.
-    return float(1.5 * (len(starts) - len(slots)) + holes[holes * line.step_s == HOUR_S].sum())
-
-
-def _best_fit(lines: Sequence[Timeline], names: Sequence[str | dt.tzinfo]) -> dt.tzinfo:
-    best, least = get_zone(names[0]), np.inf
-    for zone in map(get_zone, names if len(names) > 1 else ()):
-        misfit = sum(_misfit(line, zone) for line in lines)
-        if misfit < least:
-            best, least = zone, misfit
-        if least == 0:
-            break
-    return best
-
-
-def choose_zones(
-    lines: Sequence[Timeline], timezone: str | None, default: str | None, notes: Notes
-) -> list[dt.tzinfo]:
-    """Each file's clock: the user's word, then the file's, then the default, then the best fit."""
-    silent = [line for line in lines if not line.is_absolute and not line.stamps.zones]
-    fallback: dt.tzinfo = dt.UTC
-    if silent and not timezone:
-        fallback = get_zone(default) if default else _best_fit(silent, CLOCK_CHANGE_PATTERNS)
-        fix = f"If that is wrong, set {option('timezone')}."
-        if default:
-            notes.add(f"The file names no time zone, so the scenario's, {fallback}, was used. {fix}")
-        elif fallback == dt.UTC:
-            notes.add(f"The file names no time zone, so UTC was assumed. {fix}")
-        else:
-            notes.caveat(
-                f"The file names no time zone. Its clock changes fit {fallback}, which was assumed. {fix}"
-            )
-    zones = []
-    for line in lines:
-        if timezone:
-            zones.append(get_zone(timezone))
-            if line.is_absolute:
-                notes.add(f"The stamps carry their own offsets, so {option('timezone')} does not move them.")
-            elif line.stamps.zones and zones[-1] not in map(get_zone, line.stamps.zones):
-                notes.caveat(
-                    f"The file's clock seems to be {line.stamps.zones[0]}, but was read as {timezone}."
-                )
-        elif line.is_absolute:
-            offsets = line.stamps.parts["offset_s"].unique()
-            # Offsets do not name a zone. Several give way to UTC, unless its hours would straddle theirs.
-            zones.append(
-                fixed_zone(offsets[0] if len(offsets) == 1 else offsets.min() if offsets[0] % HOUR_S else 0)
-            )
-        else:
-            zones.append(_best_fit([line], line.stamps.zones) if line.stamps.zones else fallback)
-    return zones

@@ -1,6 +1,5 @@
 """What each weather format says about its place, its clock and its stamps."""
 
-import itertools
 import re
 from dataclasses import dataclass, replace
 
@@ -9,18 +8,20 @@ import pandas as pd
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.readers.cells.numbers import looks_like_number
 from hydrofpv_env.readers.files.grid import Grid
-from hydrofpv_env.readers.notes import Notes
-from hydrofpv_env.readers.tables.table import Table, find_table
+from hydrofpv_env.readers.notes import Notes, option
+from hydrofpv_env.readers.tables.finding import find_table
+from hydrofpv_env.readers.tables.table import Table
 
 # An EPW file has no header row. These are the positions that the EnergyPlus format fixes.
 _EPW_FIELDS = {
     **{"year": 0, "month": 1, "day": 2, "hour ending": 3, "temp_air": 6, "temp_dew": 7},
     **{"relative_humidity": 8, "ghi": 13, "dni": 14, "dhi": 15, "wind_speed": 21},
 }
+_PVGIS_OFFSET = "irradiance.time.offset"
 _PLACE_WORDS = {
     "latitude": "lat|latitude",
     "longitude": "lon|long|lng|longitude",
-    "altitude_m": "elevation|altitude|elev",
+    "altitude_m": "elevation|altitude|elev|lat/lon region",
 }
 
 
@@ -54,14 +55,6 @@ def _header_numbers(row: tuple[str, ...], positions: dict[str, int]) -> dict[str
     return {what: _number(padded[position], what) for what, position in positions.items()}
 
 
-def _stated(text: str, names: str) -> float | None:
-    """The number in a remark such as "Latitude (decimal degrees): 45.0" or "Longitude 114.8 W"."""
-    match = re.search(
-        rf"(?i)\b(?:{names})\b(?: ?\([^)]*\))?[:=,; ]*(-?\d+(?:\.\d+)?)(?: ?°? ?([SW])\b)?", text
-    )
-    return None if match is None else -abs(float(match[1])) if match[2] else float(match[1])
-
-
 def _from_row(grid: Grid, first: int) -> Grid:
     if len(grid.rows) <= first:
         raise InputError("The file has a header, but no rows of data.")
@@ -78,7 +71,8 @@ def _epw(grid: Grid) -> WeatherFile:
                 f"Line {line} has {len(row)} fields, too few for EPW. The file may be cut short."
             )
     columns = {name: [row[position] for row in body.rows] for name, position in _EPW_FIELDS.items()}
-    table = Table(pd.DataFrame(columns, index=pd.Index(body.lines), dtype=object), "", grid.separator)
+    remarks = "\n".join(map(" ".join, grid.rows[:first]))
+    table = Table(pd.DataFrame(columns, index=pd.Index(body.lines), dtype=object), remarks, grid.separator)
     file = WeatherFile(
         "EPW",
         table,
@@ -88,7 +82,7 @@ def _epw(grid: Grid) -> WeatherFile:
         place["time zone"],
         usually_typical=True,
     )
-    offset_h = _stated("\n".join(map(" ".join, grid.rows[:first])), "irradiance time offset")
+    offset_h = table.stated(_PVGIS_OFFSET)
     if offset_h is None and grid.rows[0][4] != "ECMWF/ERA":
         return file
     # PVGIS writes its UTC snapshots into EPW under a local zone, and counts the offset from the hour's end.
@@ -96,17 +90,32 @@ def _epw(grid: Grid) -> WeatherFile:
 
 
 def _tmy3(grid: Grid, notes: Notes) -> WeatherFile:
+    """Also SolarAnywhere's two layouts, which open with the same line."""
     place = _header_numbers(grid.rows[0], {"latitude": 4, "longitude": 5, "time zone": 3, "altitude": 6})
     body = _from_row(grid, 1)
     # The format fixes its columns, so cells to their right are a spreadsheet user's own sums.
     rows = [row[: len(body.rows[0])] for row in body.rows]
-    return WeatherFile(
+    file = WeatherFile(
         "TMY3",
         find_table(replace(body, rows=rows), notes),
         *(place["latitude"], place["longitude"], place["altitude"], place["time zone"]),
         stamp="end",
         date_order="mdy",
         usually_typical=True,
+    )
+    about = " ".join(grid.rows[0][7:]).casefold()
+    if "averaging method" not in about and not file.table.matching("observationtime.*"):
+        return file
+    # The header's offset is that of the LST column, and the GMT column only repeats it.
+    table = file.table.with_cells(file.table.cells.drop(columns=file.table.matching(r".*\(gmt\)")))
+    at_middle = "middle of period" in about
+    return replace(
+        file,
+        format="SolarAnywhere",
+        table=table,
+        stamp="start" if at_middle or re.search(r"(start|beginning) of period", about) else "end",
+        snapshot_minutes=0.0 if at_middle else None,
+        usually_typical="typical" in about,
     )
 
 
@@ -127,30 +136,90 @@ def _nsrdb(grid: Grid, notes: Notes) -> WeatherFile:
     )
 
 
+def _renamed(table: Table, names: dict[str, str]) -> Table:
+    """The table with new names for some columns, each keeping any unit after it."""
+    renames = {
+        name: new + name[len(old) :]
+        for old, new in names.items()
+        for name in table.matching(rf"{re.escape(old)}( \(.*)?")
+    }
+    return table.with_cells(table.cells.rename(columns=renames))
+
+
+def _nasa_power(file: WeatherFile, notes: Notes) -> WeatherFile:
+    """Its "local solar time" is that of the 15° band of longitude, so a whole number of hours from UTC."""
+    if point := re.search(r"coordinates: (\S+) (\S+) (\S+)", file.table.preamble):
+        longitude, latitude, altitude_m = (_number(cell, "place") for cell in point.groups())
+        file = replace(file, latitude=latitude, longitude=longitude, altitude_m=altitude_m)
+    clock = re.search(r"(?:\bin|standard:) (UTC|LST)\b", file.table.preamble)
+    file = replace(file, format="NASA POWER", stamp="start")
+    if clock and clock[1] == "UTC":
+        return replace(file, utc_offset_h=0.0)
+    if file.longitude is None:
+        return file
+    if not clock:
+        notes.caveat(
+            "The header names no clock, so NASA POWER's default, local solar time, was assumed. "
+            f"If it is UTC, set {option('timezone')}."
+        )
+    return replace(file, utc_offset_h=float(round(file.longitude / 15)))
+
+
+def _pvgis_series(file: WeatherFile) -> WeatherFile:
+    """A series of real years holds irradiance on the modules' plane, which is GHI only if that is flat."""
+    if file.table.stated("slope") != 0 or file.table.stated("azimuth") is None:
+        raise InputError(
+            "This PVGIS series holds irradiance on a tilted or tracking plane, not GHI. Export it with a "
+            "fixed slope of 0, or export it with PV power and give it to the plant's fpv as `output`."
+        )
+    table = _renamed(file.table, {"G(i)": "ghi", "Gb(i)": "bhi", "Gd(i)": "dhi"})
+    return replace(file, format="PVGIS", table=table, utc_offset_h=0.0, stamp="start", snapshot_minutes=0.0)
+
+
+def _open_meteo(file: WeatherFile, notes: Notes) -> WeatherFile:
+    """Its radiation is the mean of the hour before the stamp, unless the name ends in _instant."""
+    table = file.table
+    if bare := table.matching(r"wind_?speed_\d+m"):
+        notes.caveat(
+            "The wind speed has no unit, so Open-Meteo's default, km/h, was assumed. "
+            "If it is another, put that in brackets after the column's name."
+        )
+        table = _renamed(table, {name: f"{name} (km/h)" for name in bare})
+    if table.matching(r"shortwave_radiation_instant.*") and not table.matching(r"shortwave_radiation( .*)?"):
+        means = ("shortwave_radiation", "diffuse_radiation", "direct_radiation", "direct_normal_irradiance")
+        table = table.with_cells(table.cells.drop(columns=table.matching(rf"({'|'.join(means)})( .*)?")))
+        table = _renamed(table, {f"{name}_instant": name for name in means})
+        file = replace(file, stamp="start", snapshot_minutes=0.0)
+    table = _renamed(table, {"direct_radiation": "bhi"})
+    return replace(file, format="Open-Meteo", table=table, stamp=file.stamp or "end")
+
+
+def _place(table: Table, names: str) -> float | None:
+    """From a column that never changes, or else from the text around the table."""
+    for name in table.matching(rf"({names})( ?\(.*\))?"):
+        if len(cells := table.sample(name)) == 1 and looks_like_number(cells[0]):
+            return _number(cells[0], name)
+    return table.stated(names)
+
+
 def _general(grid: Grid, notes: Notes) -> WeatherFile:
-    """A table whose place is in the remarks above it, in a small table above it, or in its own columns."""
+    """A table under ordinary names, which may still bear the marks of a service."""
     table = find_table(grid, notes)
-    above = [
-        row for row, line in zip(grid.rows[:50], grid.lines, strict=False) if line < table.cells.index[0]
-    ]
-    remarks = [
-        f"{name} {value}"
-        for names, values in itertools.pairwise(above)
-        if len(names) > 1 and not any(map(looks_like_number, names)) and looks_like_number(values[0])
-        for name, value in zip(names, values, strict=False)
-    ]
-    remarks += [f"{name} {cells[0]}" for name in table.names if len(cells := table.sample(name)) == 1]
-    text = "\n".join([*remarks, table.preamble])
-    if grid.separator != ",":
-        text = re.sub(r"(?<=\d),(?=\d)", ".", text)
-    latitude, longitude, altitude_m = (_stated(text, names) for names in _PLACE_WORDS.values())
+    latitude, longitude, altitude_m = (_place(table, names) for names in _PLACE_WORDS.values())
     file = WeatherFile("general table", table, latitude, longitude, altitude_m)
-    if table.matching(r"G\(h\)"):  # PVGIS
-        offset_h = _stated(text, "irradiance time offset") or 0.0
+    if table.matching(r"G\(h\).*"):
+        offset_h = table.stated(_PVGIS_OFFSET) or 0.0
         return replace(file, format="PVGIS", utc_offset_h=0.0, stamp="start", snapshot_minutes=60 * offset_h)
-    offset_s = _stated(text, "utc_offset_seconds")
-    if offset_s is not None:  # Open-Meteo, whose radiation is the mean of the hour before its stamp
-        return replace(file, format="Open-Meteo", utc_offset_h=offset_s / 3600, stamp="end")
+    if table.matching(r"G[bd]?\(i\).*"):
+        return _pvgis_series(file)
+    if "NASA/POWER" in table.preamble:
+        return _nasa_power(file, notes)
+    if table.stated("utc_offset_seconds") is not None or (
+        table.matching("temperature_2m.*") and table.matching("shortwave_radiation.*")
+    ):
+        return _open_meteo(file, notes)
+    if table.matching("period_?end") and table.matching("period"):
+        return replace(file, format="Solcast")
     return file
 
 
@@ -159,7 +228,8 @@ def open_weather(grid: Grid, notes: Notes) -> WeatherFile:
     first = [cell.casefold() for cell in grid.rows[0]]
     if first[0] == "location" and len(first) >= 9 and looks_like_number(first[6]):
         return _epw(grid)
-    if len(grid.rows) > 1 and grid.rows[1][0].casefold() == "date (mm/dd/yyyy)" and len(first) >= 7:
+    second = grid.rows[1][0].casefold() if len(grid.rows) > 1 else ""
+    if second in ("date (mm/dd/yyyy)", "observationtime(lst)") and len(first) >= 7:
         return _tmy3(grid, notes)
     if (
         len(grid.rows) > 2

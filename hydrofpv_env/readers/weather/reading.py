@@ -1,4 +1,4 @@
-"""Reads hourly weather from EPW, TMY3, NSRDB and PVGIS files, and from general tables."""
+"""Reads hourly weather from the files of weather services, and from general tables."""
 
 import datetime as dt
 import math
@@ -8,24 +8,29 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hydrofpv_env import limits
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.readers.cells.dates import DAY_S, HOUR_S, day_number
 from hydrofpv_env.readers.files.grid import read_grid
-from hydrofpv_env.readers.files.sources import Files, describe, find_files
+from hydrofpv_env.readers.files.sources import Files, Source, describe, find_files
 from hydrofpv_env.readers.notes import Notes, naming, option
-from hydrofpv_env.readers.series import Reading, check_choices
+from hydrofpv_env.readers.options import TABLE_OPTIONS, Options
+from hydrofpv_env.readers.pieces import read_each
+from hydrofpv_env.readers.series import Reading
 from hydrofpv_env.readers.timing.hourly import average_by_hour, find_gaps
 from hydrofpv_env.readers.timing.periods import Stamps
 from hydrofpv_env.readers.timing.stamps import find_stamps
-from hydrofpv_env.readers.timing.timeline import Timeline, as_times, choose_zones, make_timeline, place
-from hydrofpv_env.readers.weather.columns import read_quantities
+from hydrofpv_env.readers.timing.timeline import Timeline, as_times, make_timeline, place, require_regular
+from hydrofpv_env.readers.timing.zone_choice import choose_zones
+from hydrofpv_env.readers.weather.columns import find_quantities, read_quantities
 from hydrofpv_env.readers.weather.formats import WeatherFile, open_weather
+from hydrofpv_env.readers.weather.gaps import filled_weather
+from hydrofpv_env.readers.weather.sun import check_against_sun, with_all_parts
 from hydrofpv_env.readers.zones import fixed_zone
-from hydrofpv_env.weather import COLUMNS, Weather
+from hydrofpv_env.weather import COLUMNS, TYPICAL_YEAR, Weather
 
-TYPICAL_YEAR = 1990
-LONGEST_GAP_HOURS = 72
+WEATHER_OPTIONS = ("latitude", "longitude", *TABLE_OPTIONS)
+# Solcast dates its typical years 2059.
+_FIRST_MADE_UP_YEAR = 2050
 _NO_PLACE = f"The file does not give its place. Set {option('latitude')} and {option('longitude')}."
 
 
@@ -40,8 +45,14 @@ class _Piece:
     typical: bool
 
 
-def _as_typical_year(stamps: Stamps, insist: bool) -> Stamps | None:
+def _as_typical_year(stamps: Stamps, insist: bool, at_end: bool) -> Stamps | None:
     """The stamps dated 1990, if they are twelve months drawn from several years. 29 February is NaN."""
+    if at_end:  # the midnight that closes a month belongs to it, and not to the month after
+        closing = stamps.parts["seconds"] == 0
+        parts = stamps.parts.assign(
+            day=stamps.parts["day"] - closing, seconds=stamps.parts["seconds"] + closing * DAY_S
+        )
+        stamps = replace(stamps, parts=parts)
     dates = as_times(stamps.parts["day"].to_numpy() * DAY_S)
     days = pd.DataFrame({"year": dates.year, "month": dates.month, "day": dates.day})
     distinct = days.drop_duplicates()
@@ -50,6 +61,7 @@ def _as_typical_year(stamps: Stamps, insist: bool) -> Stamps | None:
         "year"
     ].nunique() > 2
     one_year = distinct[["month", "day"]].drop_duplicates().shape[0] >= 365 and len(distinct) <= 378
+    insist = insist or distinct["year"].min() >= _FIRST_MADE_UP_YEAR
     if not one_year or not (spliced or (insist and not leap_day)):
         return None
     numbers = {
@@ -59,25 +71,32 @@ def _as_typical_year(stamps: Stamps, insist: bool) -> Stamps | None:
     return replace(stamps, parts=stamps.parts.assign(day=moved))
 
 
-def _read_piece(path: Path, alone: bool, stamp: str | None, date_order: str | None, notes: Notes) -> _Piece:
-    file = open_weather(read_grid(path, notes), notes)
-    quantities, energies = read_quantities(file.table, file.wind_height_m, notes)
-    stamps = find_stamps(file.table, notes, date_order, file.date_order, stamp or file.stamp)
+def _read_piece(
+    source: Source, alone: bool, options: Options, sibling_order: str | None, notes: Notes
+) -> _Piece:
+    file = open_weather(read_grid(source.content, notes, options.sheet, options.encoding), notes)
+    table, found = file.table, find_quantities(file.table)
+    stamp = options.stamp or file.stamp
+    stamps = find_stamps(table, notes, replace(options, stamp=stamp), file.date_order or sibling_order)
     if file.utc_offset_h is not None:
         if not abs(file.utc_offset_h) <= 14:
             raise InputError(f"The header's time zone, {file.utc_offset_h:g} hours from UTC, does not exist.")
         stamps = replace(stamps, zones=(str(fixed_zone(round(file.utc_offset_h * 60) * 60)),))
-    typical = _as_typical_year(stamps, insist=file.usually_typical and alone)
+    insist = file.usually_typical and alone and not source.bundled
+    typical = _as_typical_year(stamps, insist, at_end=(stamp or stamps.label) == "end")
     if typical is not None:
         kept = typical.parts["day"].notna().to_numpy()
-        stamps, quantities = typical.rows(kept), quantities[kept]
-    line = make_timeline(stamps, quantities["temp_air"].to_numpy(), stamp or file.stamp, notes)
+        stamps, table = typical.rows(kept), table.with_cells(table.cells[kept])
+    line = make_timeline(stamps, np.zeros(len(table.cells)), stamp, notes)
     if line.step_s > HOUR_S:
         raise InputError(
             f"Its rows are {line.step_s / HOUR_S:g} hours apart. Solar power needs hourly or finer weather."
         )
-    quantities = quantities.assign(**{name: quantities[name] * HOUR_S / line.step_s for name in energies})
-    return _Piece(path, file, quantities, line, typical is not None)
+    require_regular(line)
+    quantities = read_quantities(table, found, line.step_s, file.wind_height_m, options.decimal, notes)
+    line = replace(line, values=quantities["temp_air"].to_numpy())
+    file = replace(file, table=table.with_cells(pd.DataFrame()))  # frees the cells
+    return _Piece(source.path, file, quantities, line, typical is not None)
 
 
 def _coordinate(name: str, given: float | None, stated: list[float | None], limit: float) -> float:
@@ -91,55 +110,6 @@ def _coordinate(name: str, given: float | None, stated: list[float | None], limi
     if not abs(value) <= limit:
         raise InputError(f"The {name} must be from -{limit} to {limit} degrees, not {value}.")
     return float(value)
-
-
-def _fill(hours: pd.DataFrame, notes: Notes) -> pd.DataFrame:
-    """Fill from the past only, as for prices. The same hour a day earlier keeps the sun's rhythm."""
-    complete = np.flatnonzero(hours.notna().all(axis=1))
-    for name in COLUMNS:
-        if hours[name].isna().all():
-            raise InputError(
-                f"{name} has no usable value: every cell is missing or out of range. Check its unit."
-            )
-    if complete.size == 0:
-        raise InputError("No hour has a value in every column.")
-    for name in COLUMNS:
-        for gap in find_gaps(hours[name]):
-            if gap.hours > LONGEST_GAP_HOURS:
-                raise InputError(
-                    f"{name} is missing or out of range for {gap.hours:,} hours from {gap.start:%Y-%m-%d}. "
-                    f"Gaps of up to {LONGEST_GAP_HOURS} hours are filled; shorten the file or fill this one."
-                )
-    if incomplete := len(hours) - complete.size:
-        notes.caveat(f"Hours with a missing value took that of the same hour a day earlier: {incomplete:,}.")
-    by_hour = np.arange(len(hours)) % 24
-    # The first day has no earlier one, so it alone borrows from the next.
-    return hours.groupby(by_hour).ffill().groupby(by_hour).bfill().ffill().bfill()
-
-
-def sun_lag_hours(weather: Weather) -> float:
-    """How long after solar noon the day's GHI is centred. Near zero if clock and place are right."""
-    from pvlib import solarposition
-
-    times = pd.DatetimeIndex(weather.hours.index).tz_convert("UTC") + pd.Timedelta(minutes=weather.sun_minute)
-    equation_min = solarposition.equation_of_time_spencer71(times.day_of_year.to_numpy())
-    solar_h = times.hour.to_numpy() + (times.minute.to_numpy() + equation_min) / 60 + weather.longitude / 15
-    centre = np.sum(weather.hours["ghi"].to_numpy() * np.exp(2j * np.pi * (solar_h - 12) / 24))
-    return float(np.angle(centre) * 24 / (2 * np.pi))
-
-
-def _check_against_sun(weather: Weather, notes: Notes) -> None:
-    lag_h = sun_lag_hours(weather) if weather.hours["ghi"].any() else 0.0
-    side = "after" if lag_h > 0 else "before"
-    finding = (
-        f"Its sunshine is centred {abs(lag_h):.1f} hours {side} solar noon at longitude "
-        f"{weather.longitude:g}. Check the longitude's sign, {option('timezone')} and {option('stamp')}."
-    )
-    if abs(lag_h) > 3:
-        raise InputError(finding)
-    # Clouds move the centre too: by a few tenths of an hour over a year, and by more over a few days.
-    if abs(lag_h) > (0.7 if len(weather.hours) > 24 * 60 else 1.5):
-        notes.caveat(finding)
 
 
 def _wrap_into_year(rows: pd.DataFrame, zone: dt.tzinfo) -> pd.DataFrame:
@@ -186,22 +156,32 @@ def inspect_weather(
     longitude: float | None = None,
     stamp: str | None = None,
     date_order: str | None = None,
+    decimal: str | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    time_column: str | None = None,
     default_timezone: str | None = None,
 ) -> tuple[Weather, Reading]:
     """As `read_weather`, with an account of the reading, whose values are the GHI before filling.
 
-    A place that is not known is NaN here, so that the rest can still be shown.
+    A place that is not known is NaN here, so that the rest can still be shown. So are the parts of the
+    sunlight that could only be worked out from it.
     """
-    check_choices(timezone=timezone, default_timezone=default_timezone, stamp=stamp, date_order=date_order)
+    options = Options(
+        timezone=timezone,
+        date_order=date_order,
+        stamp=stamp,
+        decimal=decimal,
+        sheet=sheet,
+        encoding=encoding,
+        time_column=time_column,
+        default_timezone=default_timezone,
+    )
     paths = find_files(files)
     notes = Notes()
-    pieces = []
-    rows = 0
-    for path in paths:
-        with naming(path):
-            pieces.append(_read_piece(path, len(paths) == 1, stamp, date_order, notes))
-        rows += len(pieces[-1].quantities)
-        limits.check_limit(rows, limits.MAX_ROWS, "rows in all files", "Read a shorter period.")
+    pieces = read_each(
+        paths, lambda source, order: _read_piece(source, len(paths) == 1, options, order, notes), notes
+    )
     first = pieces[0]
     with naming(describe(paths)):
         latitude = _coordinate("latitude", latitude, [piece.file.latitude for piece in pieces], 90)
@@ -209,15 +189,21 @@ def inspect_weather(
         zones = choose_zones([piece.line for piece in pieces], timezone, default_timezone, notes)
         hours, sun_minute = _join(pieces, zones, notes)
         altitude_m = first.file.altitude_m or 0.0
-        weather = Weather(_fill(hours, notes), latitude, longitude, altitude_m, first.typical, sun_minute)
-        if math.isnan(latitude + longitude):
-            notes.add(_NO_PLACE)
+        weather = Weather(
+            filled_weather(hours, notes), latitude, longitude, altitude_m, first.typical, sun_minute
+        )
+        if not math.isnan(latitude + longitude):
+            weather = with_all_parts(weather, notes)
+        elif hours["ghi"].isna().all():
+            raise InputError(_NO_PLACE)
         else:
-            _check_against_sun(weather, notes)
+            notes.add(_NO_PLACE)
+        check_against_sun(weather, notes)
+    ghi = hours["ghi"] if hours["ghi"].notna().any() else weather.hours["ghi"]
     if first.typical:
         notes.add(f"This is a typical year, so its hours are dated {TYPICAL_YEAR}.")
     return weather, Reading(
-        values=hours["ghi"],
+        values=ghi,
         format=first.file.format,
         column="GHI",
         unit="W/m²",
@@ -225,7 +211,7 @@ def inspect_weather(
         currency=None,
         timezone=str(zones[0]),
         notes=notes.publish(describe(paths)),
-        gaps=find_gaps(hours["ghi"]),
+        gaps=find_gaps(ghi),
     )
 
 
@@ -237,12 +223,17 @@ def read_weather(
     longitude: float | None = None,
     stamp: str | None = None,
     date_order: str | None = None,
+    decimal: str | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    time_column: str | None = None,
     default_timezone: str | None = None,
 ) -> Weather:
     """Hourly weather from a file, a glob or a list of files.
 
     `timezone`, `latitude` and `longitude` replace what the file says, and a general table may need
-    them. `stamp`, `date_order` and `default_timezone` are as in `read_series`.
+    them. The other options are as in `read_series`. GHI and air temperature are enough: the rest is
+    estimated or assumed, with a warning.
     """
     weather, _ = inspect_weather(
         files,
@@ -251,6 +242,10 @@ def read_weather(
         longitude=longitude,
         stamp=stamp,
         date_order=date_order,
+        decimal=decimal,
+        sheet=sheet,
+        encoding=encoding,
+        time_column=time_column,
         default_timezone=default_timezone,
     )
     if math.isnan(weather.latitude + weather.longitude):

@@ -9,12 +9,11 @@ import typer
 from hydrofpv_cli import options
 
 _GAPS_SHOWN = 8
-_WEATHER_OPTIONS = ("timezone", "date_order", "stamp", "latitude", "longitude")
 
 
 def command(
     files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Files or globs, joined into one.")],
-    kind: Annotated[str, typer.Option(metavar="price|flow|weather", help="What the file holds.")],
+    kind: Annotated[str, typer.Option(metavar="price|flow|weather|pv", help="What the file holds.")],
     column: Annotated[str | None, typer.Option(metavar="NAME", help="The column of values.")] = None,
     node: Annotated[str | None, typer.Option(metavar="LABEL", help="The node, area or station.")] = None,
     unit: Annotated[
@@ -30,10 +29,16 @@ def command(
         str | None, typer.Option(metavar="start|end", help="What a stamp marks of its interval.")
     ] = None,
     decimal: Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark.")] = None,
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")] = None,
+    sheet: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A workbook's sheet, or a JSON table.")
+    ] = None,
     encoding: Annotated[str | None, typer.Option(metavar="NAME", help="The text's encoding: cp1250.")] = None,
+    time_column: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The column of dates or stamps.")
+    ] = None,
     latitude: Annotated[float | None, typer.Option(help="Degrees north, for weather.")] = None,
     longitude: Annotated[float | None, typer.Option(help="Degrees east, for weather.")] = None,
+    rated_kw: Annotated[float | None, typer.Option(help="The size of the array, for PV output.")] = None,
     json_file: options.Json = None,
 ) -> None:
     """Show how a file is read: its format, column, unit, time zone, span, gaps and mean."""
@@ -41,22 +46,28 @@ def command(
     from hydrofpv_env import readers
     from hydrofpv_env.errors import InputError, unknown
 
-    if kind not in ("price", "flow", "weather"):
-        raise unknown("kind", kind, ("price", "flow", "weather"))
+    known = {
+        **dict.fromkeys(("price", "flow"), readers.SERIES_OPTIONS),
+        **{"weather": readers.WEATHER_OPTIONS, "pv": readers.PV_OUTPUT_OPTIONS},
+    }
+    if kind not in known:
+        raise unknown("kind", kind, known)
     offered = {
         **{"column": column, "node": node, "unit": unit, "timezone": timezone, "date_order": date_order},
         **{"stamp": stamp, "decimal": decimal, "sheet": sheet, "encoding": encoding},
-        **{"latitude": latitude, "longitude": longitude},
+        **{"time_column": time_column, "latitude": latitude, "longitude": longitude, "rated_kw": rated_kw},
     }
     given: dict[str, Any] = {name: value for name, value in offered.items() if value is not None}
     for name in given:
-        if name not in (_WEATHER_OPTIONS if kind == "weather" else readers.SERIES_OPTIONS):
-            raise InputError(f"--{name} does not apply to a {kind} file. Leave it out.")
+        if name not in known[kind]:
+            raise InputError(f"--{name.replace('_', '-')} does not apply to a {kind} file. Leave it out.")
     place = {}
     if kind == "weather":
         weather, reading = readers.inspect_weather(files, **given)
         if not math.isnan(weather.latitude + weather.longitude):
             place = {name: getattr(weather, name) for name in ("latitude", "longitude", "altitude_m")}
+    elif kind == "pv":
+        _, reading = readers.inspect_pv_output(files, **given)
     else:
         reading = readers.read_series(files, kind, **given)
 
