@@ -17,6 +17,25 @@ from hydrofpv_env.units import SECONDS_PER_HOUR
 Floats = NDArray[np.float64]
 
 SPLITS = ("train", "test", "all")
+SERIES = ("price", "inflow_m3", "solar_factor", "open_water_m3", "saved_m3_per_mw", "inflow_forecast_m3")
+
+
+def _freeze(owner: object, name: str, dtype: type = np.float64) -> None:
+    """Replace a field by a read-only copy, so that nothing worked out from it can go stale."""
+    given = getattr(owner, name)
+    if (
+        type(given) is np.ndarray
+        and given.dtype == dtype
+        and given.base is None
+        and not given.flags.writeable
+    ):
+        return
+    try:
+        array: NDArray[Any] = np.asarray(given).astype(dtype, order="C", casting="same_kind")
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be an array of {'whole ' * (dtype is np.int64)}numbers.") from None
+    array.flags.writeable = False
+    object.__setattr__(owner, name, array)
 
 
 @dataclass(frozen=True)
@@ -24,7 +43,7 @@ class Episode:
     """One contract period, from row `start` of the scenario's series.
 
     Per plant, `storage_m3` is the initial storage, and `due_m3` is the volume to release or, for a
-    plant with a storage target, that target.
+    plant that owes a final storage, that storage.
     """
 
     label: str
@@ -33,6 +52,11 @@ class Episode:
     hours: int
     storage_m3: tuple[float, ...]
     due_m3: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        for name in ("storage_m3", "due_m3"):
+            if isinstance(values := getattr(self, name), list | np.ndarray):
+                object.__setattr__(self, name, tuple(values))
 
     @property
     def rows(self) -> slice:
@@ -51,6 +75,14 @@ class Windows:
     storage_m3: Floats
     due_low_m3: Floats
     due_high_m3: Floats
+
+    def __post_init__(self) -> None:
+        for name in vars(self):
+            _freeze(self, name, np.float64 if name.endswith("_m3") else np.int64)
+
+    def __setstate__(self, values: dict[str, Any]) -> None:
+        vars(self).update(values)
+        self.__post_init__()
 
     @classmethod
     def of(cls, episodes: "tuple[Episode, ...] | list[Episode]") -> Self:
@@ -73,6 +105,8 @@ class Scenario:
     and `solar_factor` is output per MW installed. `open_water_m3` is what the lake would lose without
     its array. An `inflow_forecast_m3` is shown to the agent. Without `windows`, training draws from
     the span of the training episodes.
+
+    Its arrays are read-only copies. To change one, use `replace`, as in `replace(price=2 * scenario.price)`.
     """
 
     site: Site
@@ -88,6 +122,8 @@ class Scenario:
     synthetic: bool = False
 
     def __post_init__(self) -> None:
+        self._freeze_series()
+        object.__setattr__(self, "episodes", tuple(self.episodes))
         shape = (len(self.hours), len(self.site.plants))
         limits.whole_number("Hours × plants", shape[0] * shape[1], 1, limits.MAX_PLANT_HOURS)
         for name, series in self.series().items():
@@ -101,17 +137,52 @@ class Scenario:
         complete = self.complete_hours()
         for episode in self.episodes:
             self._check(episode, complete)
+        if self.windows is not None:
+            self._check_windows(self.windows, complete)
+
+    def _freeze_series(self) -> None:
+        for name in SERIES:
+            if name in SERIES[:3] or getattr(self, name) is not None:
+                _freeze(self, name)
+
+    def __setstate__(self, values: dict[str, Any]) -> None:
+        vars(self).update(values)
+        self._freeze_series()
 
     def _check(self, episode: Episode, complete: NDArray[np.bool_]) -> None:
         subject = f"Episode {episode.label}"
         limits.whole_number(f"The hours of {subject}", episode.hours, 1, self.site.horizon_hours)
-        if episode.start < 0 or complete[episode.rows].sum() != episode.hours:
+        whole = isinstance(episode.start, int | np.integer) and episode.start >= 0
+        if not whole or complete[episode.rows].sum() != episode.hours:
             raise InputError(f"{subject} has hours without data.")
+        if not np.shape(episode.due_m3) == np.shape(episode.storage_m3) == (len(self.site.plants),):
+            raise InputError(f"{subject} needs one storage_m3 and one due_m3 for each plant.")
         if not np.isfinite(episode.due_m3).all() or min(episode.due_m3) < 0:
             raise InputError(f"{subject} owes a negative or missing volume.")
         for plant, storage_m3 in zip(self.site.plants, episode.storage_m3, strict=True):
             if not plant.storage_min_m3 <= storage_m3 <= (plant.storage_max_m3 or np.inf):
                 raise InputError(f"{subject} starts {plant.name!r} outside its storage limits.")
+
+    def _check_windows(self, windows: Windows, complete: NDArray[np.bool_]) -> None:
+        plants, start, hours = self.site.plants, windows.start, windows.hours
+        terms = windows.storage_m3, windows.due_low_m3, windows.due_high_m3
+        if not start.shape == hours.shape == (start.size,) or any(
+            each.shape != (start.size, len(plants)) for each in terms
+        ):
+            raise InputError("The training windows need a row each, and their volumes a column per plant.")
+        if (start < 0).any() or (hours < 1).any() or (hours > len(self.hours) - start).any():
+            raise InputError("A training window lies outside the scenario's hours.")
+        gaps = np.append(0, np.cumsum(~complete))
+        low, high = np.transpose([(plant.storage_min_m3, plant.storage_max_m3 or np.inf) for plant in plants])
+        faults = {
+            "is longer than the site's episodes": hours > self.site.horizon_hours,
+            "has hours without data": gaps[start + hours] > gaps[start],
+            "has a negative or missing volume": ~(np.isfinite(terms) & (np.array(terms) >= 0)),
+            "starts outside the storage limits": (terms[0] < low) | (terms[0] > high),
+        }
+        for fault, found in faults.items():
+            if found.any():
+                raise InputError(f"A training window {fault}.")
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self
@@ -149,8 +220,7 @@ class Scenario:
 
     def series(self) -> dict[str, Floats]:
         """The hourly series that are present, by field name."""
-        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+        return {name: getattr(self, name) for name in SERIES if getattr(self, name) is not None}
 
     def complete_hours(self) -> NDArray[np.bool_]:
         """Where every series has a value."""
@@ -205,7 +275,7 @@ def sliding_windows(
     source, start = source[whole], start[whole]
     hours = base.hours[source]
     rates = np.array([np.array(episode.due_m3) / episode.hours for episode in contracts])
-    targets = np.array([plant.storage_target_m3 is not None for plant in site.plants])
+    targets = np.array([plant.storage_due_m3 is not None for plant in site.plants])
     low, high = (
         np.where(targets, base.due_low_m3[source], hours[:, None] * rate)
         for rate in (rates.min(axis=0), rates.max(axis=0))
@@ -224,19 +294,21 @@ def report_unreachable(scenario: Scenario) -> None:
     below = site.downstream_indices()
     for at in site.upstream_first():
         plant = site.plants[at]
-        low, high = plant.release_min_m3s, plant.release_max_m3s
+        low, high = plant.release_min_m3s, plant.outlet_m3s
         down, up = plant.ramp_down_m3s_per_h or high, plant.ramp_up_m3s_per_h or high
         falling = np.maximum(low, plant.start_m3s - down * (steps + 1))
         rising = np.minimum(high, max(low, plant.start_m3s + up) + up * steps)
         least, most = (SECONDS_PER_HOUR * np.cumsum(path)[terms.hours - 1] for path in (falling, rising))
         due, storage = terms.due_low_m3[:, at], terms.storage_m3[:, at]
         spill = np.maximum(0, storage + most_in[:, at] - least - (plant.storage_max_m3 or np.inf))
-        if plant.storage_target_m3 is None:
+        if plant.storage_due_m3 is None:
             what, floor = "contract", least
             ceiling = np.minimum(most, storage - plant.storage_min_m3 + most_in[:, at])
         else:
             what, ceiling = "storage target", storage + most_in[:, at] - least
             floor = np.minimum(storage + least_in[:, at], plant.storage_max_m3 or np.inf) - most
+            if plant.storage_target_m3 is None:
+                what, floor = "least final storage", 0 * floor
             if at not in below:
                 ceiling = np.minimum(ceiling, plant.storage_max_m3 or np.inf)
         if below[at] >= 0:

@@ -18,7 +18,7 @@ from hydrofpv_env.kernel.jit import entry_point
 from hydrofpv_env.layout import Layout
 from hydrofpv_env.scenario import Episode, Floats, Scenario, Windows
 from hydrofpv_env.scenarios import load_scenario
-from hydrofpv_env.tape import tape_of
+from hydrofpv_env.tape import is_confined, tape_of
 
 Observations = NDArray[np.float32]
 Outputs = tuple[Observations, Floats, Floats]
@@ -35,6 +35,11 @@ def _flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
+
+
+def _own(array: NDArray[Any]) -> NDArray[Any]:
+    """A plain, writable copy. It goes by bytes, since the fields of the kernel's records overlap."""
+    return np.ndarray(array.shape, array.dtype, bytearray(array.tobytes()))
 
 
 def checked_action(action: object, shape: tuple[int, ...]) -> NDArray[Any]:
@@ -102,15 +107,14 @@ class Simulator:
     def _deck(self, random_windows: bool) -> r.Deck:
         site = self.scenario.site
         parts = [Windows.of(self.episodes), *([self.scenario.training_windows()] if random_windows else [])]
+        if not len(parts[-1].start):
+            raise InputError(f"Scenario {site.name!r} has no training window. Pass random_windows=False.")
         periods = np.zeros(sum(len(part.start) for part in parts), r.PERIOD)
         terms = np.zeros((len(periods), len(site.plants)), r.TERMS)
         for name in ("start", "hours"):
             periods[name] = np.concatenate([getattr(part, name) for part in parts])
         for name in ("storage", "due_low", "due_high"):
             terms[name] = np.concatenate([getattr(part, f"{name}_m3") for part in parts])
-        ends = periods["start"] + periods["hours"]
-        if periods["start"].min() < 0 or periods["hours"].min() < 1 or ends.max() > len(self.scenario.hours):
-            raise InputError("A training window lies outside the scenario's hours.")
         rules = np.zeros(1, r.RULES)
         values = {
             "penalty_per_m3": site.penalty_per_m3,
@@ -123,6 +127,7 @@ class Simulator:
             "listed": len(self.episodes),
             "windows": len(periods) - len(self.episodes),
             "random_windows": random_windows,
+            "confined": is_confined(self.tape.plants),
         }
         for name, value in values.items():
             rules[name] = value
@@ -134,6 +139,9 @@ class Simulator:
     def __setstate__(self, values: dict[str, Any]) -> None:
         vars(self).update(values)
         self.tape = tape_of(self.scenario, self.layout)
+        # Arrays may arrive read-only, as joblib's memory maps do, and the kernel writes to these.
+        self.deck, self.state = r.Deck(*map(_own, self.deck)), r.State(*map(_own, self.state))
+        self.actions = _own(self.actions)
 
     @functools.cached_property
     def step(self) -> Callable[..., int]:
@@ -187,6 +195,11 @@ class Simulator:
 
     def reset(self, episodes: NDArray[np.int64], seeds: Sequence[int | None], outputs: Outputs) -> None:
         """Seed and restart the environments whose entry in `episodes` is not `KEEP`."""
+        in_range = len(episodes) <= self.num_envs and (episodes >= batch.KEEP).all()
+        if not (in_range and (episodes < len(self.deck.periods)).all()):
+            raise InputError(f"There are no episodes {episodes} to start in {self.num_envs} environments.")
+        if tuple(each.shape for each in outputs) != self._shapes:
+            raise InputError("The arrays to fill must be those of `outputs()`.")
         envs = [env for env, seed in enumerate(seeds) if seed is not None and episodes[env] != batch.KEEP]
         if envs:
             self._seed(np.array(envs), np.array([(seeds[env] or 0) % 2**63 for env in envs]))

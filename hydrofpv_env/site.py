@@ -35,9 +35,10 @@ class Fpv(Settings):
 class Plant(Settings):
     """One reservoir with turbines, an optional floating array and an export line.
 
-    It owes either `contract_mean_m3s` over each episode, or `storage_target_m3` at the episode's end.
-    A ramp, a line or a largest storage that is left out sets no limit. `release_initial_m3s` is the
-    release before an episode starts, by default the minimum.
+    It owes one of three things: `contract_mean_m3s` over each episode, exactly `storage_target_m3` at the
+    episode's end, or at least `storage_final_min_m3` then. Gates add `gates_max_m3s` of release that makes
+    no power. A ramp, a line or a largest storage that is left out sets no limit. `release_initial_m3s` is
+    the release before an episode starts, by default the minimum.
     """
 
     name: Annotated[str, Field(min_length=1)]
@@ -59,19 +60,22 @@ class Plant(Settings):
     fpv: Fpv | None = None
     downstream: str | None = None
     delay_h: Annotated[int, Field(ge=0, le=limits.MAX_DELAY_H)] = 0
+    gates_max_m3s: NonNegative = 0.0
+    storage_final_min_m3: NonNegative | None = None
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
         top_m3 = self.storage_max_m3 or float("inf")
+        obligations = (self.contract_mean_m3s, self.storage_target_m3, self.storage_final_min_m3)
         faults = {
             "release_min_m3s must be below release_max_m3s": self.release_min_m3s >= self.release_max_m3s,
-            "release_initial_m3s is above release_max_m3s": self.start_m3s > self.release_max_m3s,
+            "release_initial_m3s is above release_max_m3s": self.start_m3s > self.outlet_m3s,
             "storage_min_m3 must be below storage_max_m3": self.storage_min_m3 >= top_m3,
             "storage_initial_m3 is outside storage_min_m3 to storage_max_m3": not (
                 self.storage_min_m3 <= self.storage_initial_m3 <= top_m3
             ),
-            "give either contract_mean_m3s or storage_target_m3": (
-                (self.contract_mean_m3s is None) == (self.storage_target_m3 is None)
+            "give either contract_mean_m3s or storage_target_m3 or storage_final_min_m3": (
+                obligations.count(None) != 2
             ),
             "delay_h needs a downstream plant": self.delay_h > 0 and self.downstream is None,
             "head_m is zero at storage_initial_m3": self.mwh_per_m3 == 0,
@@ -92,6 +96,16 @@ class Plant(Settings):
         return self.release_min_m3s if self.release_initial_m3s is None else self.release_initial_m3s
 
     @property
+    def outlet_m3s(self) -> float:
+        """The largest release, through turbines and gates together."""
+        return self.release_max_m3s + self.gates_max_m3s
+
+    @property
+    def storage_due_m3(self) -> float | None:
+        """The storage that it must end at, or at least at. None under a volume contract."""
+        return self.storage_final_min_m3 if self.storage_target_m3 is None else self.storage_target_m3
+
+    @property
     def fpv_mw(self) -> float:
         return self.fpv.capacity_mw if self.fpv else 0.0
 
@@ -103,7 +117,7 @@ class Plant(Settings):
 
     @property
     def hydro_mw(self) -> float:
-        """Output at the largest release and the initial storage."""
+        """Output at the turbines' largest flow and the initial storage."""
         return self.mwh_per_m3 * self.release_max_m3s * SECONDS_PER_HOUR
 
     @property

@@ -28,17 +28,17 @@ def plant_records(layout: Layout) -> Records:
     records["turn"], records["downstream"] = site.upstream_first(), below
     channel = 0
     for at, (plant, record) in enumerate(zip(site.plants, records, strict=True)):
-        low, high = plant.release_min_m3s * SECONDS_PER_HOUR, plant.release_max_m3s * SECONDS_PER_HOUR
+        low, high = plant.release_min_m3s * SECONDS_PER_HOUR, plant.outlet_m3s * SECONDS_PER_HOUR
         up, down = (
             min(ramp * SECONDS_PER_HOUR, high) if ramp else high
             for ramp in (plant.ramp_up_m3s_per_h, plant.ramp_down_m3s_per_h)
         )
         # A lake without a top is shown against a level that it will hardly reach.
         top = plant.storage_max_m3 or 2 * plant.storage_initial_m3 + site.horizon_hours * high
-        has_target = plant.storage_target_m3 is not None
         values = {
             "release_min": low,
             "release_max": high,
+            "turbine_max": plant.release_max_m3s * SECONDS_PER_HOUR,
             "release_initial": plant.start_m3s * SECONDS_PER_HOUR,
             "ramp_up": up,
             "ramp_down": down,
@@ -57,12 +57,21 @@ def plant_records(layout: Layout) -> Records:
             "delay": plant.delay_h,
             "channel": channel,
             "column": layout.fields[f"plant{at}.release"].columns.start,
-            "has_target": has_target,
+            "has_target": plant.storage_due_m3 is not None,
+            "at_least": plant.storage_final_min_m3 is not None,
+            "forecast_hours": layout.inflow_hours,
         }
         for name, value in values.items():
             record[name] = value
         channel += plant.delay_h
+        if below[at] >= 0:
+            records["longest_feed"][below[at]] = max(records["longest_feed"][below[at]], plant.delay_h)
     return records
+
+
+def is_confined(plants: Records) -> bool:
+    """Whether some lake has a top or a plant below it."""
+    return bool((plants["storage_max"] < np.inf).any() or (plants["downstream"] >= 0).any())
 
 
 def _same_hour_before(series: Floats, days: int) -> Floats:
@@ -82,7 +91,7 @@ def _sums(series: Floats) -> Floats:
 def _build(scenario: Scenario, layout: Layout) -> Tape:
     plants = plant_records(layout)
     hours, count = scenario.inflow_m3.shape
-    price = np.ascontiguousarray(scenario.price, float)
+    price = scenario.price.copy()
     solar_mwh, evaporation = scenario.solar_mwh, scenario.evaporation_m3
 
     market = np.zeros(hours, r.MARKET)
@@ -111,7 +120,8 @@ def _build(scenario: Scenario, layout: Layout) -> Tape:
 
     floors = plants["release_min"] * plants["per_release"]
     hydro_mw = np.array([plant.hydro_mw for plant in layout.site.plants])
-    room = np.clip(plants["export_mwh"] * (1 - forecast_share) / hydro_mw, floors, 1.0) - floors
+    turbined = np.minimum(plants["export_mwh"] * (1 - forecast_share) / hydro_mw, 1.0)
+    room = np.maximum(turbined * (plants["turbine_max"] / plants["release_max"]), floors) - floors
     weeks = np.zeros(-(-hours // r.SUMMARY_HOURS), r.WEEK)
     curves = np.zeros((len(weeks), count), r.CURVE)
     known = min(layout.lookahead, 24, scenario.episodes[0].hours)

@@ -10,6 +10,7 @@ from hydrofpv_env.scenario import Episode, Scenario
 from hydrofpv_env.site import Plant, Site
 
 HISTORY = 80
+OBLIGATIONS = ("contract_mean_m3s", "storage_target_m3", "storage_final_min_m3")
 
 
 def random_plant(rng, name, downstream, tight, curved):
@@ -36,7 +37,8 @@ def random_plant(rng, name, downstream, tight, curved):
         fpv={"capacity_mw": power * rng.uniform(0.1, 1.2)} if rng.random() < 0.7 else None,
         downstream=downstream,
         delay_h=int(rng.integers(0, 6)) if downstream else 0,
-        **({"contract_mean_m3s": 1.0} if rng.random() < 0.5 else {"storage_target_m3": 1.0}),
+        **{str(rng.choice(OBLIGATIONS, p=[0.45, 0.35, 0.2])): 1.0},
+        gates_max_m3s=top * rng.uniform(0.2, 2) if rng.random() < 0.25 else 0.0,
     )
 
 
@@ -113,22 +115,20 @@ def by_hand(scenario, actions):
         arriving = dict.fromkeys(storage, 0.0)
         for at, plant in sorted(enumerate(plants), key=lambda pair: -distance_to_sea(pair[1])):
             name, action = plant.name, actions[hour, at]
-            ramp = (
-                plant.ramp_up_m3s_per_h if action > 0 else plant.ramp_down_m3s_per_h
-            ) or plant.release_max_m3s
+            largest = plant.release_max_m3s + plant.gates_max_m3s
+            ramp = (plant.ramp_up_m3s_per_h if action > 0 else plant.ramp_down_m3s_per_h) or largest
             flow = np.clip(
                 release[name] + 3600 * action * ramp,
                 3600 * plant.release_min_m3s,
-                3600 * plant.release_max_m3s,
+                3600 * largest,
             )
-            release[name] = flow = min(flow, storage[name] - plant.storage_min_m3)
-            energy = (
-                plant.efficiency * 9.8 * 1000 * plant.head.a * storage[name] ** plant.head.b * flow / 3.6e9
-            )
+            water = storage[name] + scenario.inflow_m3[row, at] + arriving[name]
+            release[name] = flow = min(flow, water - plant.storage_min_m3)
+            head = plant.head.a * storage[name] ** plant.head.b
+            energy = plant.efficiency * 9.8 * 1000 * head * min(flow, 3600 * plant.release_max_m3s) / 3.6e9
             line = (plant.line_mw or np.inf) if scenario.price[row] >= 0 else 0.0
             fpv = min(plant.fpv_mw * scenario.solar_factor[row, at], line)
-            water = storage[name] - flow + scenario.inflow_m3[row, at] + arriving[name]
-            water = max(water - scenario.evaporation_m3[row, at], plant.storage_min_m3)
+            water = max(water - flow - scenario.evaporation_m3[row, at], plant.storage_min_m3)
             storage[name] = min(water, plant.storage_max_m3 or np.inf)
             spill = water - storage[name]
             if plant.downstream:
@@ -142,13 +142,24 @@ def by_hand(scenario, actions):
     out["delivered"] = np.array(
         [
             out["release_m3"][:, at].sum()
-            if plant.storage_target_m3 is None
+            if plant.contract_mean_m3s is not None
             else storage[plant.name]
             + sum(sum(channel[by.name]) for by in plants if by.downstream == plant.name)
             for at, plant in enumerate(plants)
         ]
     )
     return out
+
+
+def missed(scenario, run):
+    """Each plant's deviation from what it owes, after a run by hand."""
+    short = np.array(scenario.episodes[0].due_m3) - run["delivered"]
+    at_least = [plant.storage_final_min_m3 is not None for plant in scenario.site.plants]
+    return np.where(at_least, np.maximum(short, 0), np.abs(short))
+
+
+def with_volume_contracts(scenario):
+    return scenario.with_plants(contract_mean_m3s=1.0, storage_target_m3=None, storage_final_min_m3=None)
 
 
 def make(scenario, **options):

@@ -45,7 +45,7 @@ class _PlantSight:
             (
                 below,
                 fields[f"plant{at}.transit"].columns,
-                plant.release_max_m3s / plants[below].release_max_m3s,
+                plant.outlet_m3s / plants[below].outlet_m3s,
             )
             for at, (plant, below) in enumerate(zip(plants, layout.site.downstream_indices(), strict=True))
             if plant.delay_h

@@ -6,6 +6,22 @@ from hydrofpv_env.kernel.records import Record, Records, Tape, int64
 
 
 @inlined
+def expected_inflow(tape: Tape, at: int, hour: int, hours: int) -> float:
+    """Plant `at`'s own inflow over the `hours` from `hour` on, as far as the observation tells it.
+
+    The last hour that is forecast stands for all later ones. Without a forecast the last hour gone does,
+    less its evaporation.
+    """
+    seen = min(hours, tape.plants[at].forecast_hours)
+    if tape.plants[at].forecast_hours == 0:
+        last = tape.flows[max(hour - 1, 0), at]
+        return float(hours * (last.inflow - last.evaporation)) if hour > 0 else 0.0
+    end = tape.sums[hour + seen, at].forecast
+    later = (hours - seen) * (end - tape.sums[max(hour + seen - 1, 0), at].forecast)
+    return float(end - tape.sums[hour, at].forecast + later)
+
+
+@inlined
 def settle(tape: Tape, lakes: Records, at: int, env: int, hour: int, left: int) -> float:
     """Update what plant `at` owes, and return a deviation that no later release can undo.
 
@@ -22,16 +38,12 @@ def settle(tape: Tape, lakes: Records, at: int, env: int, hour: int, left: int) 
     surely = min(least, max(0.0, stored - evaporation))
     highest = water + inflow + lake.fed_most[env] - (evaporation if stored >= most + evaporation else 0.0)
     if plant.has_target:
-        if tape.inflow_outlook.shape[1] > 0:
-            expected = end.forecast - now.forecast
-        else:
-            last = tape.flows[max(hour - 1, 0), at]
-            expected = left * (last.inflow - last.evaporation) if hour > 0 else 0.0
-        owed = water + expected + lake.fed_planned[env] - due
+        owed = water + expected_inflow(tape, at, hour, left) + lake.fed_planned[env] - due
         lowest = water + inflow + lake.fed_least[env]
         if left > 0:
             lowest = min(lowest, plant.storage_max)
-        deviation = max(lowest - evaporation - most - due, due - (highest - surely))
+        surplus = 0.0 if plant.at_least else lowest - evaporation - most - due
+        deviation = max(surplus, due - (highest - surely))
     else:
         owed = due
         deviation = max(surely - due, due - min(most, highest - plant.storage_min))

@@ -6,6 +6,7 @@ over those entries are innermost and free of branches, so that they compile to v
 
 from hydrofpv_env.kernel import records as r
 from hydrofpv_env.kernel.contract import charge, settle
+from hydrofpv_env.kernel.guard import mind_rivers
 from hydrofpv_env.kernel.jit import inlined, lean
 from hydrofpv_env.kernel.machine import prefetch
 from hydrofpv_env.kernel.ramps import clip, guarded, next_range
@@ -16,12 +17,14 @@ SMALL_CHANGE = 1e-3
 
 
 @inlined
-def exports(plant: Record, price: float, solar_mwh: float, turbine_mwh: float) -> tuple[float, float]:
+def exports(
+    plant: Record, price: float, solar_mwh: float, release: float, mwh_per_m3: float
+) -> tuple[float, float]:
     """Hydro and FPV energy sold: FPV first, up to the line, and nothing at a negative price."""
     line_mwh = plant.line_mwh
     line_mwh = line_mwh if price >= 0.0 else 0.0
     fpv_mwh = min(solar_mwh, line_mwh)
-    return min(turbine_mwh, line_mwh - fpv_mwh), fpv_mwh
+    return min(min(release, plant.turbine_max) * mwh_per_m3, line_mwh - fpv_mwh), fpv_mwh
 
 
 @inlined
@@ -40,15 +43,16 @@ def read_hour(tape: Tape, clock: Record, lakes: Records, count: int) -> None:
 
 @inlined
 def _dispatch(plant: Record, rules: Record, clock: Record, lake: Record, count: int) -> None:
-    """Limit the release to its bounds, its ramps and the water that is there, and sell the energy."""
+    """Limit the release to its bounds, its ramps and the water there or arriving, and sell the energy."""
     if rules.guard:
         for env in range(count):
             lake.wanted[env] = guarded(plant, lake.wanted[env], lake.owed_m3[env], clock.left[env])
     for env in range(count):
         low, high = next_range(plant, lake.release_m3[env])
-        release = min(clip(lake.wanted[env], low, high), lake.storage_m3[env] - plant.storage_min)
+        water = lake.storage_m3[env] - plant.storage_min + lake.inflow[env]
+        release = min(clip(lake.wanted[env], low, high), water)
         hydro_mwh, fpv_mwh = exports(
-            plant, clock.price[env], lake.solar_mwh[env], release * lake.mwh_per_m3[env]
+            plant, clock.price[env], lake.solar_mwh[env], release, lake.mwh_per_m3[env]
         )
         lake.release_m3[env], lake.hydro_mwh[env], lake.fpv_mwh[env] = release, hydro_mwh, fpv_mwh
         clock.revenue[env] += clock.price[env] * (hydro_mwh + fpv_mwh)
@@ -56,7 +60,7 @@ def _dispatch(plant: Record, rules: Record, clock: Record, lake: Record, count: 
         # Revenue above an even release, less the extra water at the water price.
         for env in range(count):
             price, mwh_per_m3, even = clock.price[env], lake.mwh_per_m3[env], lake.even[env]
-            even_mwh, _ = exports(plant, price, lake.solar_mwh[env], even * mwh_per_m3)
+            even_mwh, _ = exports(plant, price, lake.solar_mwh[env], even, mwh_per_m3)
             extra_mwh = mwh_per_m3 * (lake.release_m3[env] - even)
             clock.reward[env] += price * (lake.hydro_mwh[env] - even_mwh) - lake.water_price[env] * extra_mwh
 
@@ -71,7 +75,9 @@ def _fill(plant: Record, lake: Record, count: int) -> None:
     large = 0
     for env in range(count):
         before = lake.storage_m3[env]
-        storage = before + (lake.inflow[env] - lake.release_m3[env])
+        # An emptied lake keeps no rounding error, to which a curved head would give a height.
+        emptied = lake.release_m3[env] >= before - plant.storage_min + lake.inflow[env]
+        storage = plant.storage_min if emptied else before + (lake.inflow[env] - lake.release_m3[env])
         evaporated = clip(storage - plant.storage_min, 0.0, lake.evaporated_m3[env])
         kept = clip(storage - evaporated, plant.storage_min, plant.storage_max)
         lake.storage_m3[env], lake.evaporated_m3[env] = kept, evaporated
@@ -108,6 +114,8 @@ def advance(tape: Tape, rules: Record, clock: Record, lakes: Records, channels: 
     """Run the hour, from the top of the river down."""
     for env in range(count):
         clock.revenue[env] = clock.cost[env] = clock.reward[env] = 0.0
+    if rules.guard and rules.confined:
+        mind_rivers(tape, clock, lakes, channels, count)
     for turn in range(len(lakes)):
         at = tape.plants[turn].turn
         plant, lake = tape.plants[at], lakes[at]

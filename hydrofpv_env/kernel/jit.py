@@ -9,9 +9,11 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
+from hydrofpv_env.errors import InputError
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_entry_points: dict[object, object] = {}
+_entry_points: dict[object, Any] = {}
 
 
 @functools.cache
@@ -21,6 +23,8 @@ def _digest(folder: Path) -> str:
 
 
 def _compile(function: Function, **options: bool) -> Function:
+    if numba.config.DISABLE_JIT:
+        raise InputError("The simulator runs only as compiled code. Unset NUMBA_DISABLE_JIT.")
     # Numba watches only a function's own file, but names its cache after the function. So the name
     # carries a digest of every file that can hold a callee: the function's folder and this one.
     function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
@@ -46,10 +50,21 @@ def inlined(function: Function) -> Function:
     return _compile(function, _nrt=False, forceinline=True)
 
 
+def _kind(value: object) -> object:
+    """What tells the types of compiled code apart, at a fraction of the cost of Numba's own check."""
+    if isinstance(value, np.ndarray):
+        flags = value.flags
+        return value.dtype, value.ndim, flags.c_contiguous, flags.writeable, flags.aligned
+    return tuple(map(_kind, value)) if isinstance(value, tuple) else type(value)
+
+
 def call(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Call through `entry_point`, with each array made contiguous. Dtypes and axes must never vary."""
+    """Call through `entry_point`. An array that is strided or read-only is copied first.
+
+    Types are checked, but shapes are not: the caller answers for those.
+    """
     arguments = tuple(
-        np.ascontiguousarray(each) if isinstance(each, np.ndarray) else each for each in arguments
+        each.copy() if isinstance(each, np.ndarray) and not each.flags.carray else each for each in arguments
     )
     return entry_point(function, *arguments)(*arguments)
 
@@ -57,9 +72,9 @@ def call(function: Callable[..., Any], *arguments: Any) -> Any:
 def entry_point(function: Function, *example: object) -> Function:
     """The machine code for arguments typed like `example`, without the type check of each call.
 
-    The check would cost several times a whole step. The caller must always keep to the same types.
+    The check would cost several times a whole step. Whoever keeps the result must keep to the same types.
     """
-    if function not in _entry_points:
-        signature = tuple(numba.typeof(value) for value in example)
-        _entry_points[function] = cast(Any, function).compile(signature)
-    return cast(Function, _entry_points[function])
+    key = function, _kind(example)
+    if key not in _entry_points:
+        _entry_points[key] = cast(Any, function).compile(tuple(numba.typeof(value) for value in example))
+    return cast(Function, _entry_points[key])

@@ -26,7 +26,7 @@ def _stair_area(height: float, step: float, hours: float) -> float:
 
 
 @inlined
-def _stair_height(area: float, step: float, hours: float) -> float:
+def stair_height(area: float, step: float, hours: float) -> float:
     """The inverse of `_stair_area`, and 0 for a negative area."""
     area = max(area, 0.0)
     count = clip(float(hours), 1.0, np.floor(0.5 + np.sqrt(0.25 + area * (2.0 / step))))
@@ -44,8 +44,20 @@ def total_range(plant: Record, release: float, hours: float) -> tuple[float, flo
 
 
 @inlined
+def least_now(volume: float, hours: float, top: float, ramp_up: float) -> float:
+    """The lowest release from which `volume` can go within `hours`, rising to `top` at most."""
+    return top - stair_height(hours * top - volume, ramp_up, hours)
+
+
+@inlined
+def most_now(volume: float, hours: float, bottom: float, ramp_down: float) -> float:
+    """The highest release from which no more than `volume` need go within `hours`, falling to `bottom`."""
+    return bottom + stair_height(volume - hours * bottom, ramp_down, hours)
+
+
+@inlined
 def guarded(plant: Record, wanted: float, owed: float, hours: float) -> float:
-    """The release nearest to `wanted` from which the ramps can still deliver exactly `owed`."""
-    low = plant.release_max - _stair_height(hours * plant.release_max - owed, plant.ramp_up, hours)
-    high = plant.release_min + _stair_height(owed - hours * plant.release_min, plant.ramp_down, hours)
-    return clip(wanted, low, high)
+    """The release nearest to `wanted` from which the ramps can still deliver `owed`."""
+    low = least_now(owed, hours, plant.release_max, plant.ramp_up)
+    high = most_now(owed, hours, plant.release_min, plant.ramp_down)
+    return clip(wanted, 0.0 if plant.at_least else low, high)

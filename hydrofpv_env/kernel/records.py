@@ -32,17 +32,20 @@ def _record(*rows: tuple[str, str, int], **groups: str) -> np.dtype[Any]:
 # Indices are unsigned, which spares the kernel Python's check for negative ones.
 RULES = _record(
     f8="penalty_per_m3 per_reward per_horizon hydro_mwh",
-    u4="lookahead solar_hours inflow_hours reward listed windows guard random_windows",
+    # `confined`: some lake has a top or a plant below, so the guard has more than the ramps to mind.
+    u4="lookahead solar_hours inflow_hours reward listed windows guard confined random_windows",
 )
 PLANT = _record(
     ("head_series", "f8", 3),
     f8="""release_min release_max release_initial ramp_up ramp_down storage_min storage_max head_a head_b
           mwh_per_m3_m line_mwh export_mwh per_release per_storage
-          dust_m3 drain_m3""",
-    i8="downstream delay",
+          dust_m3 drain_m3 turbine_max""",
+    # `release_max` includes the gates. `longest_feed`: the longest delay of a channel that ends here.
+    i8="downstream delay longest_feed forecast_hours",
     # `turn`: the plant that moves at this position in the upstream-first order.
     # `channel`, `column`: where its transit slots and its observation entries start.
-    u4="turn channel column has_target",
+    # `has_target`: it owes a final storage, and with `at_least` may end above it.
+    u4="turn channel column has_target at_least",
 )
 # `shown`: the clock's sine and cosine, the weekday and the price surprise, as they are observed.
 MARKET = _record(("shown", "f4", 4), f8="price")
@@ -92,11 +95,13 @@ CLOCK = _block(
 )
 # `due`: the volume left to release, or the storage target. `owed_m3`: the release that would meet it.
 # `fed_…`: the outflow that the plants upstream have still to come.
+# From `gain` on, the guard's estimates: see `guard.mind_river`.
 LAKE = _block(
     "ledger",
     PLANT_KEYS,
     f8="""wanted inflow solar_mwh mwh_per_m3 change due charged above_min
-          transit fed_planned fed_least fed_most even water_price""",
+          transit fed_planned fed_least fed_most even water_price
+          gain arriving planned supply late sent""",
     f4="shown_release shown_storage shown_owed shown_rate",
 )
 

@@ -173,7 +173,7 @@ def _flows(site: Site, key: str, series: Mapping[str, Floats], count: int) -> Fl
 def _episodes(site: Site, periods: list[Period], training: int, contract_m3s: Floats) -> tuple[Episode, ...]:
     storage_m3 = tuple(float(plant.storage_initial_m3) for plant in site.plants)
     # A plant has a target or a contract, and the other counts as zero.
-    target_m3 = np.array([plant.storage_target_m3 or 0.0 for plant in site.plants])
+    target_m3 = np.array([plant.storage_due_m3 or 0.0 for plant in site.plants])
     return tuple(
         Episode(
             label=period.label,

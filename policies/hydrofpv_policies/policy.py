@@ -12,8 +12,8 @@ from hydrofpv_env.errors import InputError
 from hydrofpv_env.kernel.jit import call
 from hydrofpv_env.layout import Layout
 from hydrofpv_env.scenario import Floats
-from hydrofpv_policies.solvers.rollout import Replay
-from hydrofpv_policies.solvers.steering import steer
+from hydrofpv_policies.solvers.rollout import Replay, checked_releases
+from hydrofpv_policies.solvers.steering import mind_rivers, steer
 from hydrofpv_policies.view import Reader, View
 
 
@@ -32,9 +32,11 @@ class CausalPolicy(ABC):
     """A policy with Stable-Baselines3's `predict`, for one observation or a batch.
 
     With `meets_contract`, it applies the contract guard to its own actions, from the observation.
+    Without `minds_river`, that guard leaves storage limits and the plants below to the policy.
     """
 
     meets_contract = True
+    minds_river = True
 
     def __init__(self, layout: Layout) -> None:
         self.reader = Reader(layout)
@@ -47,16 +49,20 @@ class CausalPolicy(ABC):
         self, observation: ArrayLike, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[NDArray[np.float32], Any]:
         view = self.reader.view(observation)
-        actions = actions_for(view, self.releases(view), self.meets_contract)
+        actions = actions_for(view, self.releases(view), self.meets_contract, self.minds_river)
         return (actions if np.ndim(observation) == 2 else actions[0]), state
 
     def __call__(self, observation: ArrayLike) -> NDArray[np.float32]:
         return self.predict(observation)[0]
 
 
-def actions_for(view: View, wanted_m3: Floats, guard: bool) -> NDArray[np.float32]:
+def actions_for(view: View, wanted_m3: Floats, guard: bool, minds_river: bool = True) -> NDArray[np.float32]:
     """The actions that come nearest to these releases."""
-    wanted_m3 = np.zeros_like(view.release_m3) + wanted_m3
+    wanted_m3 = checked_releases(wanted_m3, view.release_m3.shape, "environment × plant", spread=True)
+    if guard and minds_river and view.reader.confined:
+        lakes = view.storage_m3, view.release_m3, view.owed_m3, view.hours_left
+        coming = view.expected_m3, view.inflow_m3[:, :, 0], view.arrivals_m3
+        wanted_m3 = call(mind_rivers, view.plants, wanted_m3, *lakes, *coming)
     actions = call(steer, view.plants, view.release_m3, wanted_m3, view.owed_m3, view.hours_left, bool(guard))
     return np.asarray(actions, np.float32)
 

@@ -73,7 +73,7 @@ def seeds_of(policy: Any) -> list[Any]:
 def fitting_baselines(layout: Layout) -> list[str]:
     """The names of the baselines that are meant for this kind of site."""
     names = ["random", "flat"]
-    if any(plant.storage_target_m3 is not None for plant in layout.site.plants):
+    if any(plant.storage_due_m3 is not None for plant in layout.site.plants):
         names += (
             ["cascade-paper", "cascade"] if layout.lookahead >= layout.site.horizon_hours else ["cascade"]
         )

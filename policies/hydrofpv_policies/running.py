@@ -12,7 +12,7 @@ from hydrofpv_env.simulator import checked_action
 from hydrofpv_policies.foreign import Foreign
 from hydrofpv_policies.policy import HindsightPolicy
 from hydrofpv_policies.registry import Policy
-from hydrofpv_policies.solvers.rollout import Replay, Trajectory
+from hydrofpv_policies.solvers.rollout import Replay, Trajectory, checked_releases
 from hydrofpv_policies.solvers.steering import steer
 
 
@@ -49,7 +49,10 @@ def _follower(env: HydroVectorEnv, policy: HindsightPolicy) -> Callable[[Any], F
     replay = Replay(env.scenario, env.simulator.split)
     plans = np.zeros((max(episode.hours for episode in env.episodes), env.num_envs, len(replay.plants)))
     for index, episode in enumerate(env.episodes):
-        plans[: episode.hours, index] = policy.plan(replay.at(index))
+        plan = policy.plan(replay.at(index))
+        plans[: episode.hours, index] = checked_releases(
+            plan, replay.flows.shape, "hour × plant", spread=True
+        )
     hours, simulator = iter(plans), env.simulator
 
     def act(_: object) -> Floats:

@@ -6,9 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hydrofpv_env.errors import InputError
+from hydrofpv_env.kernel.jit import call
 from hydrofpv_env.layout import Layout
 from hydrofpv_env.scenario import Floats
-from hydrofpv_env.tape import plant_records
+from hydrofpv_env.tape import is_confined, plant_records
+from hydrofpv_policies.solvers.steering import fed_by_plan
 
 # Late water may make up this share of a storage target. The rest leaves the pond some play.
 LATE_WATER_SHARE = 0.9
@@ -20,6 +22,7 @@ class Reader:
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self.plants = plant_records(layout)
+        self.confined = is_confined(self.plants)
         columns = np.arange(len(layout.names))
         by_name: dict[str, list[NDArray[np.int64]]] = {}
         for field in layout.fields.values():
@@ -31,6 +34,8 @@ class Reader:
         obs, size = np.asarray(observation), len(self.layout.names)
         if obs.ndim not in (1, 2) or obs.shape[-1] != size:
             raise InputError(f"The observation has shape {obs.shape}; this policy reads {size} entries.")
+        if obs.dtype.kind not in "fiu" or not np.isfinite(obs).all():
+            raise InputError("The observation must be finite numbers.")
         return View(self, np.atleast_2d(obs))
 
 
@@ -54,8 +59,8 @@ class View:
     @cached_property
     def hours_left(self) -> NDArray[np.int64]:
         """The hours left, the current one included. At least 1, so that rates stay finite."""
-        hours = np.rint(self.entry("time_left")[:, 0] * self.reader.layout.site.horizon_hours)
-        return np.maximum(hours, 1).astype(np.int64)
+        horizon = self.reader.layout.site.horizon_hours
+        return np.rint(self.entry("time_left")[:, 0] * horizon).clip(1, horizon).astype(np.int64)
 
     @cached_property
     def release_m3(self) -> Floats:
@@ -114,22 +119,34 @@ class View:
         return np.asarray(shares * self.plants["release_max"][at])
 
     @cached_property
+    def arrivals_m3(self) -> Floats:
+        """The water in the channels, by the plant that it goes to and the hour in which it arrives."""
+        plants = self.plants
+        arrivals = np.zeros((len(self.obs), len(plants), max(plants["delay"].max(), 1)))
+        for at in np.flatnonzero(plants["delay"]).tolist():
+            arrivals[:, plants["downstream"][at], : plants["delay"][at]] += self.transit_m3(at)
+        return arrivals
+
+    @cached_property
+    def expected_m3(self) -> Floats:
+        """Each plant's own inflow up to the episode's end. The last hour forecast stands for later ones."""
+        left, hours = self.hours_left[:, None], self.inflow_m3.shape[2]
+        seen = np.arange(hours) < left[:, :, None]
+        later = self.inflow_m3[:, :, -1] * np.maximum(left - hours, 0)
+        return np.asarray((self.inflow_m3 * seen).sum(axis=2) + later)
+
+    @cached_property
     def target_m3(self) -> Floats:
         """The storage, with water in transit, that the owed release would leave at the episode's end."""
-        plants, left, hours = self.plants, self.hours_left[:, None], self.inflow_m3.shape[2]
-        seen = np.arange(hours) < left[:, :, None]
-        inflow = (self.inflow_m3 * seen).sum(axis=2) + self.inflow_m3[:, :, -1] * np.maximum(left - hours, 0)
-        target = self.storage_m3 + inflow - self.owed_m3
-        passed_on = np.clip(self.owed_m3, left * plants["release_min"], left * plants["release_max"])
-        for at in np.flatnonzero(plants["downstream"] >= 0).tolist():
-            target[:, plants["downstream"][at]] += passed_on[:, at] + self.transit_m3(at).sum(axis=1)
-        return np.asarray(target)
+        fed = call(fed_by_plan, self.plants, self.release_m3, self.owed_m3, self.hours_left)
+        coming = self.expected_m3 + self.arrivals_m3.sum(axis=2) + fed
+        return np.asarray(self.storage_m3 + coming - self.owed_m3)
 
     @cached_property
     def filling_m3(self) -> Floats:
-        """The release that fills the line in each published hour, or else the largest."""
+        """The release that fills the line in each published hour, or else the turbines."""
         filling = self.room_mwh / np.maximum(self.mwh_per_m3, 1e-30)[:, :, None]
-        return np.asarray(np.minimum(filling, self.plants["release_max"][:, None]))
+        return np.asarray(np.minimum(filling, self.plants["turbine_max"][:, None]))
 
     @cached_property
     def overflow_m3(self) -> Floats:
@@ -147,7 +164,7 @@ class View:
         The plant below cannot pass that water on any more, so it must fit within its storage target.
         """
         plants, below = self.plants, self.plants["downstream"]
-        feeds = (below >= 0) & (plants["has_target"][below] == 1)
+        feeds = (below >= 0) & (plants["has_target"] > plants["at_least"])[below]
         most = np.bincount(below[feeds], ((plants["delay"] + 1) * plants["release_max"])[feeds], len(plants))
         room = self.target_m3 - plants["storage_min"] - self.inflow_m3.max(axis=2)
         share = np.where(feeds, (LATE_WATER_SHARE * room / np.maximum(most, 1e-30))[:, below], 1.0)

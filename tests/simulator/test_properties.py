@@ -4,7 +4,16 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from rivers import by_hand, make, play, random_actions, random_scenario, with_due
+from rivers import (
+    by_hand,
+    make,
+    missed,
+    play,
+    random_actions,
+    random_scenario,
+    with_due,
+    with_volume_contracts,
+)
 
 SITES = [(seed, plants, tight) for seed in range(12) for plants in (1, 2, 5) for tight in (False, True)]
 
@@ -47,10 +56,11 @@ def test_every_limit_holds(case, guard):
     release, storage = run["release_m3"] / 3600, run["storage_m3"]
     before = np.vstack([column(scenario, "start_m3s"), release[:-1]])
     floor, least = (np.nan_to_num(column(scenario, name)) for name in ("storage_min_m3", "release_min_m3s"))
-    stored = (np.vstack([scenario.episodes[0].storage_m3, storage[:-1]]) - floor) / 3600
+    # All that was there or arrived, since it either stayed or left in one of three ways.
+    stored = (storage - floor + run["release_m3"] + run["spill_m3"] + run["evaporated_m3"]) / 3600
     lowest = np.minimum(stored, np.fmax(least, before - column(scenario, "ramp_down_m3s_per_h")))
     highest = np.maximum(
-        least, np.fmin(column(scenario, "release_max_m3s"), before + column(scenario, "ramp_up_m3s_per_h"))
+        least, np.fmin(column(scenario, "outlet_m3s"), before + column(scenario, "ramp_up_m3s_per_h"))
     )
     assert (lowest - 1e-9 <= release).all() and (release <= np.minimum(highest, stored) + 1e-9).all()
     assert (storage >= floor).all() and not (storage > column(scenario, "storage_max_m3")).any()
@@ -76,10 +86,10 @@ def test_hourly_penalties_add_up_to_the_final_one(case, scale):
     scenario, actions, _ = case
     scenario = with_due(scenario, scale * np.array(scenario.episodes[0].due_m3))
     run = play(scenario, actions)
-    missed = np.abs(by_hand(scenario, actions)["delivered"] - scenario.episodes[0].due_m3)
+    deviation = missed(scenario, by_hand(scenario, actions))
     assert (run["deviation_m3"] >= 0).all()
-    np.testing.assert_allclose(run["deviation_m3"].sum(axis=0), missed, rtol=1e-9, atol=0.01)
-    assert run["penalty"].sum() == pytest.approx(5.0 * missed.sum(), abs=0.2)
+    np.testing.assert_allclose(run["deviation_m3"].sum(axis=0), deviation, rtol=1e-9, atol=0.01)
+    assert run["penalty"].sum() == pytest.approx(5.0 * deviation.sum(), abs=0.2)
     np.testing.assert_allclose(
         run["reward"] * make(scenario).unwrapped.reward_unit, run["revenue"] - run["penalty"]
     )
@@ -91,12 +101,12 @@ def test_guard_meets_any_reachable_contract_under_any_actions(seed, plants):
     scenario, rng = random_scenario(seed, plants, forecast=True), np.random.default_rng(seed)
     actions = random_actions(rng, scenario)
     for tried in (actions, np.ones_like(actions), -np.ones_like(actions)):
-        run = play(scenario, tried, contract_guard=True)
+        run = play(scenario, tried, contract_guard=True, price_lookahead=len(actions))
         assert (run["deviation_m3"].sum(axis=0) <= 1e-9 * run["storage_m3"][-1]).all()
 
 
 def volume_contract(seed):
-    scenario = random_scenario(seed, hours=30).with_plants(contract_mean_m3s=1.0, storage_target_m3=None)
+    scenario = with_volume_contracts(random_scenario(seed, hours=30))
     return with_due(
         scenario, by_hand(scenario, random_actions(np.random.default_rng(seed), scenario))["delivered"]
     )
@@ -150,7 +160,9 @@ def test_data_not_yet_published_changes_no_observation(case, guard):
     episode = scenario.episodes[0]
     hour = int(rng.integers(episode.hours + 1))
     now, end = episode.start + hour, episode.start + episode.hours
-    first_hidden = {"price": min(now + scenario.site.price_lookahead, end), "inflow_forecast_m3": end}
+    first_hidden = dict.fromkeys(
+        ["price", "inflow_forecast_m3"], min(now + scenario.site.price_lookahead, end)
+    )
     changed = {name: series.copy() for name, series in scenario.series().items()}
     for name, series in changed.items():
         series[first_hidden.get(name, now) :] *= rng.uniform(

@@ -24,5 +24,7 @@ class Random(CausalPolicy):
 class Flat(CausalPolicy):
     """Releases the water still owed evenly over the hours left. The zero of the score."""
 
+    minds_river = False
+
     def releases(self, view: View) -> Floats:
         return view.owed_m3 / view.hours_left[:, None]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hydrofpv_env.kernel.jit import compiled
+from hydrofpv_env.kernel.ramps import clip
 from hydrofpv_env.kernel.records import Records
 from hydrofpv_env.scenario import Floats
 
@@ -35,8 +36,10 @@ def allocate(plants: Records, prices: Floats, owed: Floats, left: Records, last_
         weights[:seen] = 1 / prices[env, :seen]
         for at in range(len(plants)):
             plant = plants[at]
-            top = np.full(left[env], plant.release_max)
-            top[max(left[env] - plant.delay - 1, 0) :] = last_top[env, at]
+            # Gates make no power, so they open only for water that the turbines cannot pass.
+            largest = clip(owed[env, at] / left[env], plant.turbine_max, plant.release_max)
+            top = np.full(left[env], largest)
+            top[max(left[env] - plant.delay - 1, 0) :] = min(last_top[env, at], largest)
             wanted[env, at] = top[0] - _first_share(
                 weights, top - plant.release_min, top.sum() - owed[env, at]
             )

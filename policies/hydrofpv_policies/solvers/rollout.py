@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from hydrofpv_env.errors import InputError
 from hydrofpv_env.kernel import records as r
 from hydrofpv_env.kernel.batch import report
 from hydrofpv_env.kernel.dynamics import advance, begin, read_hour
@@ -30,9 +32,10 @@ def _roll(
     for hour in range(period.hours):
         read_hour(tape, clock, lakes, count)
         for at in range(len(lakes)):
-            lake, line_mwh = lakes[at], tape.plants[at].line_mwh
+            plant, lake = tape.plants[at], lakes[at]
             for env in range(count):
-                filling = max(line_mwh - lake.solar_mwh[env], 0.0) / lake.mwh_per_m3[env]
+                room_mwh = max(plant.line_mwh - lake.solar_mwh[env], 0.0)
+                filling = min(room_mwh / max(lake.mwh_per_m3[env], 1e-30), plant.turbine_max)
                 lake.wanted[env] = (
                     filling if clock.price[env] * lake.mwh_per_m3[env] > thetas[at, env] else 0.0
                 )
@@ -44,6 +47,22 @@ def _roll(
                 released[at, env] += lakes[at].release_m3[env]
         if hour < totals.shape[1]:
             report(clock, lakes, 1, ledger, totals, hour)
+
+
+def checked_releases(values: ArrayLike, shape: tuple[int, ...], axes: str, spread: bool = False) -> Floats:
+    """A policy's releases as a new array of this shape. With `spread`, they may broadcast to it."""
+    try:
+        given = np.asarray(values).astype(float, casting="same_kind")
+    except (TypeError, ValueError):
+        raise InputError(f"Releases must be numbers of shape {shape}, {axes}, not {values!r}.") from None
+    fits = given.ndim <= len(shape) and all(
+        size in (1, wanted) for size, wanted in zip(given.shape[::-1], shape[::-1], strict=False)
+    )
+    if given.shape != shape and not (spread and fits):
+        raise InputError(f"The releases have shape {given.shape}, and must have shape {shape}: {axes}.")
+    if np.isnan(given).any():
+        raise InputError("The releases hold NaN.")
+    return given if given.shape == shape else np.full(shape, given)
 
 
 @dataclass(frozen=True)
@@ -77,7 +96,7 @@ class Replay:
         self.scenario = scenario
         self._simulator = Simulator(r.BLOCK, scenario, split, random_windows=False)
         self.episodes = self._simulator.episodes
-        self.plants = self._simulator.tape.plants
+        self.plants = self._simulator.tape.plants.copy()
         self.at(index)
 
     def at(self, index: int) -> "Replay":
@@ -86,14 +105,13 @@ class Replay:
         simulator.reset(np.array([index]), [], simulator.outputs())
         self.index, self.episode = index, self.episodes[index]
         self.owed_m3: Floats = simulator.state.lakes["owed_m3"][0, :, 0].copy()
-        self.flows = simulator.tape.flows[self.episode.rows]
+        self.flows = simulator.tape.flows[self.episode.rows].copy()
         self.price: Floats = self.scenario.price[self.episode.rows]
         return self
 
     def follow(self, releases_m3: Floats, guard: bool = False) -> Trajectory:
         """Aim for these releases, hour × plant."""
-        if releases_m3.shape != self.flows.shape:
-            raise ValueError(f"Releases of shape {releases_m3.shape} do not fit {self.flows.shape}.")
+        releases_m3 = checked_releases(releases_m3, self.flows.shape, "hour × plant")
         return self._run(releases_m3, np.zeros((len(self.plants), 1)), guard, len(self.price))[1]
 
     def at_water_price(self, theta: Floats, guard: bool = False) -> Trajectory:
@@ -103,16 +121,16 @@ class Replay:
 
     def released_at(self, thetas: Floats) -> Floats:
         """σ(θ) of eq. 5, plant × candidate, for up to BLOCK candidates side by side."""
-        if len(thetas) != len(self.plants) or thetas.shape[1] > r.BLOCK:
-            raise ValueError(f"Water prices of shape {thetas.shape} do not fit.")
         return self._run(np.empty((0, 0)), thetas, False, 0)[0]
 
     def _run(self, releases: Floats, thetas: Floats, guard: bool, hours: int) -> tuple[Floats, Trajectory]:
-        simulator = self._simulator
+        simulator, thetas = self._simulator, np.array(thetas, float)
+        if thetas.ndim != 2 or len(thetas) != len(self.plants) or not 1 <= thetas.shape[1] <= r.BLOCK:
+            raise InputError(f"Water prices of shape {thetas.shape} do not fit {len(self.plants)} plants.")
+        if np.isnan(thetas).any():
+            raise InputError("The water prices hold NaN.")
         simulator.deck.rules["guard"] = guard
         released, run = np.zeros(thetas.shape), Trajectory.empty(hours, len(self.plants))
         site = simulator.tape, simulator.deck, simulator.state, self.index
-        call(
-            _roll, *site, np.array(releases, float), np.array(thetas, float), released, run.ledger, run.totals
-        )
+        call(_roll, *site, releases, thetas, released, run.ledger, run.totals)
         return released, run

@@ -1,8 +1,5 @@
 """What makes two runs the same: their settings and their data, wherever the files lie."""
 
-import dataclasses
-import hashlib
-import json
 import sys
 from collections.abc import Iterable
 from pathlib import Path
@@ -10,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hydrofpv_env.digest import digest_of, scenario_parts
 from hydrofpv_env.scenario import Scenario
 from hydrofpv_policies.agent import Agent
 from hydrofpv_policies.foreign import Foreign
@@ -22,16 +20,6 @@ DIGITS = 10
 def plain_settings(settings: dict[str, Any]) -> dict[str, Any]:
     """A run's settings without those that may name a file."""
     return {key: value for key, value in settings.items() if key not in ("scenario", "warm_start")}
-
-
-def _scenario_parts(scenario: Scenario) -> Iterable[Any]:
-    yield scenario.site.model_dump(mode="json")
-    yield [dataclasses.astuple(episode) for episode in scenario.episodes]
-    yield str(scenario.hours.tz)
-    yield scenario.hours.to_numpy("datetime64[s]")
-    for name, array in {**scenario.series(), **(vars(scenario.windows) if scenario.windows else {})}.items():
-        yield name
-        yield array
 
 
 def _teacher_parts(name: str | None, teacher: Policy | None) -> Iterable[Any]:
@@ -49,11 +37,5 @@ def _teacher_parts(name: str | None, teacher: Policy | None) -> Iterable[Any]:
 def digest(recipe: Recipe, scenario: Scenario, teacher: Policy | None) -> str:
     """A short hash of all that decides a run's result, but for its seed."""
     settings = plain_settings(recipe.model_dump(mode="json", exclude={"seed"}))
-    hashed = hashlib.sha256()
-    for part in (settings, *_scenario_parts(scenario), *_teacher_parts(recipe.warm_start, teacher)):
-        if isinstance(part, np.ndarray):
-            content = part.tobytes()
-        else:
-            content = json.dumps(part, sort_keys=True, default=float).encode()
-        hashed.update(hashlib.sha256(content).digest())
-    return hashed.hexdigest()[:DIGITS]
+    parts = (settings, *scenario_parts(scenario), *_teacher_parts(recipe.warm_start, teacher))
+    return digest_of(parts)[:DIGITS]

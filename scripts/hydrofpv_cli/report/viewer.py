@@ -43,7 +43,7 @@ def _series(run: Trajectory, at: int, plant: Plant, units: dict[str, tuple[str, 
         "power": (run["hydro_mwh"] + run["fpv_mwh"])[:, at] / units["power"][1],
         "owed": run["owed_m3"][:, at] / units["volume"][1],
     }
-    if plant.storage_target_m3 is not None:
+    if plant.storage_due_m3 is not None:
         series["storage"] = run["storage_m3"][:, at] / units["volume"][1]
     return {name: rounded(values) for name, values in series.items()}
 

@@ -1,0 +1,45 @@
+"""Hashes that tell whether two scenarios hold the same site and data, wherever their files lie."""
+
+import dataclasses
+import hashlib
+import json
+from collections.abc import Iterable
+from itertools import dropwhile
+from typing import Any
+
+import numpy as np
+
+from hydrofpv_env.scenario import Scenario
+from hydrofpv_env.site import Plant
+
+# A plant's keys from this one on count only where they are set. Stored sweeps are found by their digests,
+# which a new key must not change.
+FIRST_OPTIONAL_KEY = "gates_max_m3s"
+
+
+def scenario_parts(scenario: Scenario) -> Iterable[Any]:
+    """All that a scenario's results depend on, as `digest_of` takes it."""
+    site = scenario.site.model_dump(mode="json")
+    for key in dropwhile(FIRST_OPTIONAL_KEY.__ne__, Plant.model_fields):
+        for plant in site["plants"]:
+            if plant[key] == Plant.model_fields[key].default:
+                del plant[key]
+    yield site
+    yield [dataclasses.astuple(episode) for episode in scenario.episodes]
+    yield str(scenario.hours.tz)
+    yield scenario.hours.to_numpy("datetime64[s]")
+    for name, array in {**scenario.series(), **(vars(scenario.windows) if scenario.windows else {})}.items():
+        yield name
+        yield array
+
+
+def digest_of(parts: Iterable[Any]) -> str:
+    """The SHA-256 of a sequence of arrays and of values that JSON can hold."""
+    hashed = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, np.ndarray):
+            content = part.tobytes()
+        else:
+            content = json.dumps(part, sort_keys=True, default=float).encode()
+        hashed.update(hashlib.sha256(content).digest())
+    return hashed.hexdigest()
