@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import json
+import weakref
 from collections.abc import Iterable
 from itertools import dropwhile
 from typing import Any
@@ -15,6 +16,8 @@ from hydrofpv_env.site import Plant
 # A plant's keys from this one on count only where they are set. Stored sweeps are found by their digests,
 # which a new key must not change.
 FIRST_OPTIONAL_KEY = "gates_max_m3s"
+
+_digests: weakref.WeakKeyDictionary[Scenario, str] = weakref.WeakKeyDictionary()
 
 
 def scenario_parts(scenario: Scenario) -> Iterable[Any]:
@@ -43,3 +46,10 @@ def digest_of(parts: Iterable[Any]) -> str:
             content = json.dumps(part, sort_keys=True, default=float).encode()
         hashed.update(hashlib.sha256(content).digest())
     return hashed.hexdigest()
+
+
+def scenario_digest(scenario: Scenario) -> str:
+    """The digest of a scenario's parts, worked out once."""
+    if scenario not in _digests:
+        _digests[scenario] = digest_of(scenario_parts(scenario))
+    return _digests[scenario]

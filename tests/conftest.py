@@ -11,6 +11,14 @@ if os.environ.get("HYDROFPV_DATA"):
     os.environ["HYDROFPV_DATA"] = str(Path(os.environ["HYDROFPV_DATA"]).resolve())
 
 
+@pytest.fixture(scope="session", autouse=True)
+def own_cache(tmp_path_factory):
+    """Solved plans are shared within a run of the tests, and never with the user's own."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("HYDROFPV_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
 def real_data(folder):
     path = Path(os.environ.get("HYDROFPV_DATA", ""), folder)
     if not os.environ.get("HYDROFPV_DATA") or not path.is_dir():

@@ -33,6 +33,9 @@ BUILDERS: dict[str, Callable[[Layout, int], Policy]] = {
     "pretrained": lambda layout, _: load_agent(pretrained_folder(layout), layout),
 }
 POLICY_NAMES = tuple(BUILDERS)
+# These set out to meet every obligation, by rules that leave storage limits to the guard. A site's default
+# table leaves out those that miss where `flat` does not.
+FALLIBLE = ("cascade", "lagrangian-online", "lagrangian", "pretrained")
 
 
 def make_policy(policy: Any, env: Any, seed: int = 0, allow_pickle: bool = False) -> Any:

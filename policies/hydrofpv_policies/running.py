@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from hydrofpv_env.envs.vector import HydroVectorEnv
-from hydrofpv_env.kernel import records as r
 from hydrofpv_env.scenario import Floats, Scenario
 from hydrofpv_env.simulator import checked_action
 from hydrofpv_policies.foreign import Foreign
+from hydrofpv_policies.playing import play
 from hydrofpv_policies.policy import HindsightPolicy
 from hydrofpv_policies.registry import Policy
 from hydrofpv_policies.solvers.rollout import Replay, Trajectory, checked_releases
@@ -26,11 +26,11 @@ def run(policy: Policy, scenario: Scenario, split: str, **options: Any) -> list[
     options = {**options, "split": split, "random_windows": False}
     if not isinstance(policy, Foreign):
         env = HydroVectorEnv(len(episodes), scenario, **options)
-        return _run(env, episodes, actor(env, policy))
+        return play(env, episodes, actor(env, policy))
     env, trajectories = HydroVectorEnv(1, scenario, **options), []
     for index in episodes:
         policy.begin_episode()
-        trajectories += _run(env, [index], actor(env, policy))
+        trajectories += play(env, [index], actor(env, policy))
     return trajectories
 
 
@@ -60,17 +60,3 @@ def _follower(env: HydroVectorEnv, policy: HindsightPolicy) -> Callable[[Any], F
         return steer(replay.plants, release_m3, next(hours), release_m3, simulator.hours_left, False)
 
     return act
-
-
-def _run(env: HydroVectorEnv, episodes: list[int], act: Callable[[Any], Any]) -> list[Trajectory]:
-    lengths = [env.episodes[index].hours for index in episodes]
-    ledgers, totals = [], []
-    obs, _ = env.reset(options={"episode": episodes})
-    for _hour in range(max(lengths)):
-        obs, rewards, _, _, info = env.step(act(obs))
-        ledgers.append([info[key] for key in r.PLANT_KEYS])
-        totals.append([*(info[key] for key in r.TOTAL_KEYS), rewards])
-    by_env = zip(np.transpose(ledgers, (2, 1, 3, 0)), np.transpose(totals), lengths, strict=True)
-    return [
-        Trajectory(ledger[..., :hours].copy(), total[:, :hours].copy()) for ledger, total, hours in by_env
-    ]

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,16 @@ from hydrofpv_env.scenario import Episode, Floats, Scenario
 from hydrofpv_env.simulator import Simulator
 from hydrofpv_policies import statistics
 from hydrofpv_policies.policy import HindsightPolicy
-from hydrofpv_policies.registry import fitting_baselines, make_policy, seeds_of
+from hydrofpv_policies.references import (
+    MET,
+    contract_errors,
+    gap_caveat,
+    mpc_runs,
+    oracle_gap,
+    oracle_runs,
+    penalty_caveat,
+)
+from hydrofpv_policies.registry import FALLIBLE, fitting_baselines, make_policy, seeds_of
 from hydrofpv_policies.running import run
 from hydrofpv_policies.solvers.rollout import Trajectory
 
@@ -41,16 +50,43 @@ class Result:
 
 @dataclass(frozen=True)
 class Comparison:
-    """The results of the policies asked for, and of the `REFERENCES`."""
+    """The results of the policies asked for, and of the `REFERENCES`.
+
+    `bounds` has each episode's proven bound on net revenue. `left_out` names the baselines that a default
+    table lacks, since they miss obligations that `flat` meets.
+    """
 
     scenario: Scenario
     split: str
     results: dict[str, Result]
     references: dict[str, Result]
+    bounds: list[float | None] = field(default_factory=lambda: [None])
+    left_out: tuple[str, ...] = ()
 
     @property
     def episodes(self) -> tuple[Episode, ...]:
         return self.scenario.split(self.split)
+
+    @property
+    def oracle_gap(self) -> float | None:
+        """The most by which the oracle can fall short of the optimum, as a share of what is at stake."""
+        flat, best = (self.references[name].net_revenue[0] for name in ("flat", "oracle"))
+        return oracle_gap(flat, best, self.bounds)
+
+    def caveats(self) -> list[str]:
+        """What a reader must know before trusting the captures."""
+        flat, oracle = self.references["flat"], self.references["oracle"]
+        found = [
+            gap_caveat(self.oracle_gap),
+            penalty_caveat(self.scenario, self.split, oracle.runs[0], flat.runs[0]),
+        ]
+        best = oracle.net_revenue + 1e-5 * oracle.totals("revenue") + 1e-9
+        found += [
+            f"{name} beats the oracle in an episode whose optimum is not proven, so captures here are too high."
+            for name, result in self.results.items()
+            if (result.net_revenue > best).any()
+        ]
+        return [caveat for caveat in found if caveat]
 
     def to_dict(self) -> dict[str, Any]:
         """What `hydrofpv evaluate --json` writes."""
@@ -60,6 +96,8 @@ class Comparison:
             "synthetic": self.scenario.synthetic,
             "split": self.split,
             "currency": self.scenario.site.currency,
+            "oracle_gap": self.oracle_gap,
+            "left_out": list(self.left_out),
             "policies": {name: self._score(result) for name, result in self.results.items()},
         }
 
@@ -69,9 +107,9 @@ class Comparison:
         # A float32 action leaves a trace of penalty, which is not something to capture.
         trace = statistics.NEGLIGIBLE * self.scenario.site.penalty_per_m3 * due_m3.sum(axis=1)
         flat = np.where(oracle - flat > trace, flat, oracle)
-        # Where nothing is owed, an hour at the largest release stands in.
-        hour_m3 = [3600 * plant.release_max_m3s for plant in self.scenario.site.plants]
-        error = (result.totals("deviation_m3") / np.where(due_m3 > 0, due_m3, hour_m3)).max(axis=(0, 2))
+        error = np.max(
+            [contract_errors(self.scenario, self.split, runs) for runs in result.runs], axis=(0, 2)
+        )
         columns = {
             "net_revenue": net.mean(axis=0),
             "revenue": result.totals("revenue").mean(axis=0),
@@ -83,6 +121,7 @@ class Comparison:
             "hindsight": result.hindsight,
             "seeds": len(net),
             **statistics.summarise(net, flat, oracle, lagrangian),
+            **{key: float(columns[key].sum()) for key in ("revenue", "penalty")},
             "max_contract_error": float(error.max()),
             "episodes": [
                 {"label": episode.label, **{key: statistics.number(row[at]) for key, row in columns.items()}}
@@ -97,6 +136,7 @@ class Comparison:
             rows = [{"policy": name, **row} for name, score in scores.items() for row in score["episodes"]]
             return pd.DataFrame(rows)
         table = pd.DataFrame([{"policy": name, **score} for name, score in scores.items()])
+        table["oracle_gap"] = self.oracle_gap
         return table.drop(columns="episodes").set_index("policy", drop=False).rename_axis(None)
 
 
@@ -125,10 +165,10 @@ def compare(
     """Run one policy, a list or a dictionary of them; by default, the baselines that fit the site.
 
     `options` are the environment's. `contract_guard=True` puts the guard on all but `flat` and the oracle,
-    which need none.
+    which need none. Each of the comparison's `caveats` is given as a `DataWarning`.
     """
     simulator = Simulator(1, scenario, split, **{**options, "random_windows": False})
-    layout = simulator.layout
+    scenario, layout = simulator.scenario, simulator.layout
     named = _named(fitting_baselines(layout) if policies is None else policies)
     if not named:
         raise InputError("Give at least one policy.")
@@ -139,26 +179,43 @@ def compare(
 
     def result(seeds: list[Any], origins: list[Any], guard: bool) -> Result:
         settings = {"contract_guard": guard, "price_lookahead": layout.lookahead}
-        runs = [run(policy, simulator.scenario, split, **settings) for policy in seeds]
+        runs = [
+            mpc_runs(scenario, split, layout.lookahead, guard)
+            if isinstance(origin, str) and origin == "mpc"
+            else run(policy, scenario, split, **settings)
+            for policy, origin in zip(seeds, origins, strict=True)
+        ]
         return Result(isinstance(seeds[0], HindsightPolicy), runs, origins)
 
-    references = {name: result([make_policy(name, layout)], [name], False) for name in REFERENCES}
+    references = {name: result([make_policy(name, layout)], [name], False) for name in ("flat", "lagrangian")}
+    best, bounds = oracle_runs(scenario, split)
+    references["oracle"] = Result(True, [best], ["oracle"])
     results = {
         name: references[policy]
         if isinstance(policy, str) and policy in references
         else result(built[name], sources[name], options.get("contract_guard", False))
         for name, policy in named.items()
     }
-    best = references["oracle"].net_revenue
-    for name, found in results.items():
-        if (found.net_revenue > best + 1e-5 * references["oracle"].totals("revenue") + 1e-9).any():
-            warnings.warn(
-                f"{name} beats the oracle in an episode. On a lake that often runs dry or has a steep head "
-                "curve the oracle is a local optimum, so captures here are too high.",
-                DataWarning,
-                stacklevel=2,
-            )
-    return Comparison(simulator.scenario, split, results, references)
+    comparison = Comparison(scenario, split, results, references, bounds)
+    if policies is None:
+        comparison = without_failing_baselines(comparison)
+    for caveat in comparison.caveats():
+        warnings.warn(caveat, DataWarning, stacklevel=2)
+    return comparison
+
+
+def without_failing_baselines(comparison: Comparison) -> Comparison:
+    """The comparison without those of the `FALLIBLE` baselines that miss an obligation which `flat` meets."""
+
+    def errors(result: Result) -> Floats:
+        return contract_errors(comparison.scenario, comparison.split, result.runs[0])
+
+    met, results = errors(comparison.references["flat"]) <= MET, comparison.results
+    failing = tuple(
+        name for name in results if name in FALLIBLE and (errors(results[name])[met] > 10 * MET).any()
+    )
+    kept = {name: result for name, result in results.items() if name not in failing}
+    return replace(comparison, results=kept, left_out=failing)
 
 
 def evaluate(

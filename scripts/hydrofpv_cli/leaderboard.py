@@ -13,15 +13,31 @@ def percent(share: float | None) -> str:
     return "n/a" if share is None else f"{round(share, 3) + 0.0:.1%}"
 
 
+def has_penalty(document: dict[str, Any]) -> bool:
+    """Whether some policy pays more than the trace that rounded actions leave."""
+    return any(score["penalty"] > 1e-5 * score["revenue"] + 0.005 for score in document["policies"].values())
+
+
+def footnotes(document: dict[str, Any]) -> list[str]:
+    """What to read a leaderboard with."""
+    gap, left_out = document["oracle_gap"], document["left_out"]
+    notes = ["Oracle gap: " + ("no bound is proven." if gap is None else f"{gap:.2%} of what is at stake.")]
+    if left_out:
+        notes.append(f"Left out for missing obligations that flat meets: {', '.join(left_out)}.")
+    return notes
+
+
 def leaderboard(document: dict[str, Any]) -> Table:
     """The table for `Comparison.to_dict()`, best first."""
     scores = sorted(document["policies"].items(), key=lambda item: -item[1]["net_revenue"])
     millions = max(abs(score["net_revenue"]) for _, score in scores) >= 1e7
+    sums = {"revenue": "Revenue", "penalty": "Penalty"} if has_penalty(document) else {}
+    sums["net_revenue"] = "Net revenue"
     rows = [
         (
             name + (f" ({score['seeds']} seeds)" if score["seeds"] > 1 else ""),
             "hindsight" if score["hindsight"] else "causal",
-            f"{score['net_revenue'] / (1e6 if millions else 1):,.2f}",
+            *(f"{score[key] / (1e6 if millions else 1):,.2f}" for key in sums),
             percent(score["capture"]),
             " to ".join(map(percent, score["capture_interval"] or [None])),
             percent(score["share_of_optimum"]),
@@ -30,11 +46,11 @@ def leaderboard(document: dict[str, Any]) -> Table:
         )
         for name, score in scores
     ]
-    money = f"Net revenue\n{'million ' if millions else ''}{document['currency']}"
+    money = f"{'million ' if millions else ''}{document['currency']}"
     headers = (
         "Policy",
         "Sees",
-        money,
+        *(f"{label}\n{money}" for label in sums.values()),
         "Capture",
         "95% interval",
         "Share of\noptimum",

@@ -7,9 +7,10 @@ from hydrofpv_env import load_scenario
 from hydrofpv_env.simulator import Simulator
 from hydrofpv_policies import compare
 from hydrofpv_policies.baselines import oracle
+from hydrofpv_policies.solvers.hindsight import by_backward_pass, problem_of
 from hydrofpv_policies.solvers.rollout import Replay
 from ipopt_reference import ipopt_solver
-from rivers import by_hand, play, random_actions, random_scenario, with_due
+from rivers import by_hand, missed, play, random_actions, random_scenario, with_due
 
 RIVALS = ["flat", "lagrangian-paper", "lagrangian", "lagrangian-online", "mpc", "cascade", "random"]
 
@@ -44,22 +45,19 @@ def test_no_schedule_on_a_grid_beats_the_oracle_where_lakes_fill_and_empty(seed,
     values = []
     for actions in itertools.product([-1, 0, 1], repeat=6):
         run = by_hand(scenario, np.reshape(actions, (-1, plants)))
-        values.append(
-            run["revenue"].sum() - 0.02 * np.abs(run["delivered"] - scenario.episodes[0].due_m3).sum()
-        )
+        values.append(run["revenue"].sum() - 0.02 * missed(scenario, run).sum())
     assert optimum(scenario).net_revenue >= max(values) - 1e-6 * abs(max(values))
 
 
 @pytest.mark.parametrize("scale", [0, 1, 3])
 @pytest.mark.parametrize("seed", range(12))
-def test_backward_pass_equals_the_linear_program(seed, scale):
-    scenario = random_scenario(seed, hours=100).with_plants(contract_mean_m3s=1.0, storage_target_m3=None)
+def test_backward_pass_equals_the_linear_program(seed, scale, monkeypatch):
+    scenario = random_scenario(seed, hours=100).with_plants(gates_max_m3s=0.0)
     met = by_hand(scenario, random_actions(np.random.default_rng(seed), scenario))["delivered"]
     replay = Replay(with_due(scenario, scale * met))
-    even = replay.follow(np.full(replay.flows.shape, met / 100))
-    problem = oracle.problem_of(replay, even)
-    fast, slow = oracle.by_backward_pass(replay, problem, even), oracle.by_linear_programs(replay, problem)
-    assert fast.net_revenue == pytest.approx(slow.net_revenue, rel=1e-6)
+    fast = by_backward_pass(replay, problem_of(replay), replay.follow(np.zeros(replay.flows.shape)))
+    monkeypatch.setattr(oracle, "by_backward_pass", lambda *_: None)
+    assert fast.net_revenue == pytest.approx(replay.follow(oracle.plan(replay)).net_revenue, rel=1e-6)
 
 
 @pytest.mark.parametrize("index", [0, 5, 30])

@@ -26,7 +26,10 @@ def test_a_stored_scenario_and_agent_score_as_they_did_and_the_run_resumes(folde
 
 @every_version
 def test_the_v0_environments_keep_their_episodes_and_observations(folder):
-    for scenario, stored in json.loads((folder / "built-in.json").read_text()).items():
+    # That release could not pass on an hour's inflow within the hour, which cost ponds that ran empty.
+    corrections = json.loads((folder / "corrections.json").read_text())
+    for scenario, recorded in json.loads((folder / "built-in.json").read_text()).items():
+        stored = recorded | corrections.get(scenario, {})
         assert evaluate(list(stored), scenario)["net_revenue"].to_dict() == pytest.approx(stored, rel=1e-4)
 
 

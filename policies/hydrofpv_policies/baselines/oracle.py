@@ -1,139 +1,235 @@
-"""The optimum with perfect foresight. Every candidate plan is judged by replaying it."""
+"""The optimum with perfect foresight, and a bound that proves it. Every plan is judged by replaying it.
+
+All limits of work are counts, so the answer is the same on every run.
+"""
 
 from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hydrofpv_env.scenario import Floats
-from hydrofpv_policies.solvers import network
-from hydrofpv_policies.solvers.network import MAX_BINARIES, Limits, Problem
-from hydrofpv_policies.solvers.ramped import best_for_volume
+from hydrofpv_policies.baselines.rivals import rival_plans
+from hydrofpv_policies.cache import Plan
+from hydrofpv_policies.progress import Tick, silent
+from hydrofpv_policies.solvers import probing, sales, switching
+from hydrofpv_policies.solvers.hindsight import (
+    by_backward_pass,
+    head_is_nearly_level,
+    problem_of,
+    slacks_used,
+)
+from hydrofpv_policies.solvers.network import SPILL, Network, Problem
+from hydrofpv_policies.solvers.program import Solution, Solver
 from hydrofpv_policies.solvers.rollout import Replay, Trajectory
 
-# The backward pass treats the head to first order. That is enough if no releases can move it by more.
-SMALL_HEAD_CHANGE = 0.05
-# The tolerance of each pass. All but the last only find the path of the head.
-HEAD_PASSES = (1e-4, 1e-6, 1e-9)
-MAX_REFINEMENTS = 40
-TOLERANCE = 1e-8
+# A plan within this share of its revenue from the bound is the optimum.
+TOLERANCE = 1e-7
+# Beyond a small program, branch and bound starts only on a gap above this share of what is at stake.
+SMALL_PROGRAM, WORTH_BRANCHING = 600, 0.0025
+# Branch and bound gets this much work over the number of variables, and at least the second number.
+BRANCHING_WORK, LEAST_BRANCHING_WORK = 300_000, 50
+# A program with more variables than these gets no branch and bound; and no tolls or probes either.
+LARGE_PROGRAM, HUGE_PROGRAM = 12_000, 40_000
+COAXING_ROUNDS, DESCENT_ROUNDS, HEAD_ROUNDS, PROBING_ROUNDS = 60, 50, 40, 8
+# Probes and rounds of descent each get this much over the number of variables.
+PROBING_WORK, DESCENT_WORK = 2_000_000, 300_000
+
+
+def solve(replay: Replay, tick: Tick = silent) -> Plan:
+    """The best releases of the episode, and a bound on the net revenue of all others."""
+    search = _Search(replay, tick)
+    search.prove()
+    return Plan(search.best["release_m3"], search.proven_bound())
 
 
 def plan(replay: Replay) -> Floats:
-    """The best releases of the episode, hour × plant."""
-    even = replay.follow(np.broadcast_to(replay.owed_m3 / replay.episode.hours, replay.flows.shape))
-    problem = problem_of(replay, even)
-    best = by_backward_pass(replay, problem, even) if len(replay.plants) == 1 else None
-    return (best or by_linear_programs(replay, problem))["release_m3"]
+    """The releases of `solve`, hour × plant. Where they are found without a bound, none is worked out."""
+    search = _Search(replay)
+    if not search.needs_no_program:
+        search.prove()
+    return search.best["release_m3"]
 
 
-def _around(replay: Replay, run: Trajectory) -> dict[str, Floats]:
-    storage = np.vstack([replay.episode.storage_m3, run["storage_m3"][:-1]])
-    return {"around_storage": storage, "around_release": run["release_m3"]}
+def quick_plan(replay: Replay) -> Floats:
+    """The first plan that the oracle finds. Where a lake spills or runs dry, `plan` may better it a little."""
+    return _Search(replay).best["release_m3"]
 
 
-def problem_of(replay: Replay, around: Trajectory) -> Problem:
-    plants, flows = replay.plants, replay.flows
-    inflow, late = flows["inflow"].copy(), np.zeros(len(plants))
-    for plant in plants[plants["delay"] > 0]:
-        inflow[: plant["delay"], plant["downstream"]] += plant["release_initial"]
-        late[plant["downstream"]] += max(plant["delay"] - len(inflow), 0) * plant["release_initial"]
-    return Problem(
-        plants=plants,
-        price=replay.price,
-        room_mwh=np.maximum(plants["line_mwh"] - flows["solar_mwh"], 0.0),
-        inflow=inflow,
-        evaporation=flows["evaporation"],
-        late=late,
-        storage=np.array(replay.episode.storage_m3),
-        release=plants["release_initial"],
-        penalty=replay.scenario.site.penalty_per_m3,
-        due=np.array(replay.episode.due_m3),
-        **_around(replay, around),
-    )
+class _Relaxation(NamedTuple):
+    """The program without its either-ors. No plan gains more than its `optimum`."""
+
+    network: Network
+    solver: Solver
+    optimum: Solution
 
 
-def by_backward_pass(replay: Replay, problem: Problem, run: Trajectory) -> Trajectory | None:
-    """The optimum of one plant, or None if its storage limits or a steep head curve matter."""
-    plant, price = replay.plants[0], np.maximum(replay.price, 0.0)
-    exposed = problem.can_reach_limits().sum()
-    swing = max(plant["release_max"] * len(price) + problem.evaporation.sum(), problem.inflow.sum())
-    if 0 < exposed <= MAX_BINARIES or plant["head_b"] * swing > SMALL_HEAD_CHANGE * problem.storage[0]:
-        return None
-    owed = replay.episode.due_m3[0]
-    if plant["has_target"]:
-        owed = problem.storage[0] + problem.inflow.sum() - problem.evaporation.sum() - owed
-    best, theta, cost = None, np.nan, np.zeros(len(price))
-    for tolerance in HEAD_PASSES if plant["head_b"] > 0 else HEAD_PASSES[-1:]:
-        storage = _around(replay, run)["around_storage"][:, 0]
-        mwh_per_m3 = plant["mwh_per_m3_m"] * plant["head_a"] * storage ** plant["head_b"]
-        worth, full = price * mwh_per_m3, problem.room_mwh[:, 0] / mwh_per_m3
-        if best is not None:
-            # Water released now lowers the head of every later hour. Where the line is just full, a
-            # higher head saves water instead of adding output; beyond that it is worth nothing.
-            release = run["release_m3"][:, 0]
-            saving = np.where(release > full * 1.001, 0.0, np.clip(theta + cost, 0.0, worth))
-            per_storage = (
-                np.where(release < full * 0.999, worth, saving) * release * plant["head_b"] / storage
-            )
-            cost = per_storage.sum() - np.cumsum(per_storage)
-        start = plant["release_initial"]
-        path, theta = best_for_volume(
-            plant, start, worth, full, cost, owed, problem.penalty, theta, tolerance
-        )
-        run = replay.follow(path[:, None])
-        if exposed and (
-            _at_limits(replay, run).any() or not np.allclose(run["release_m3"][:, 0], path, 1e-6)
-        ):
+class _Search:
+    """The best run so far, and the lowest bound. Making one finds the first run."""
+
+    def __init__(self, replay: Replay, tick: Tick = silent) -> None:
+        self.replay, self.tick, self.problem = replay, tick, problem_of(replay)
+        self.even = replay.follow(np.broadcast_to(replay.owed_m3 / replay.episode.hours, replay.flows.shape))
+        self.curved = replay.plants["head_b"] > 0
+        self.bound, self._coaxed = np.inf, False
+        self._last_solver: Solver | None = None
+        direct = by_backward_pass(replay, self.problem, self.even)
+        self.needs_no_program = direct is not None and not self.problem.can_reach_limits()
+        self.best = direct or self.even
+        if direct is None:
+            self._coax()
+
+    def prove(self) -> None:
+        """Close the gap, by the cheapest means first."""
+        if self.needs_no_program and not self.curved.any():
+            self.bound = self.best.net_revenue
+        elif self.relaxation and not self.needs_no_program:
+            for step in (self._coax, self._probe, self._start_from_rivals, self._probe, self._branch):
+                if not self._is_settled():
+                    step()
+
+    def proven_bound(self) -> float | None:
+        """A bound that is clearly below a plan that was replayed shows that the solver went wrong."""
+        attained = self.best.net_revenue
+        sound = attained - 100 * self._rounding() <= self.bound < np.inf
+        return max(self.bound, attained) if sound else None
+
+    def _rounding(self) -> float:
+        return TOLERANCE * float(self.best["revenue"].sum() + self.best["penalty"].sum()) + 1e-9
+
+    def _is_settled(self) -> bool:
+        """Whether the gap is closed, or is only that of a head which hardly moves."""
+        if self.bound - self.best.net_revenue <= self._rounding():
+            return True
+        smooth = self.relaxation is not None and not self.relaxation.network.switches.slack.size
+        return smooth and self._coaxed and head_is_nearly_level(self.problem)
+
+    @cached_property
+    def _solar_revenue(self) -> float:
+        """What no release changes, and so no program holds."""
+        return float(self.replay.price @ self.even["fpv_mwh"].sum(axis=1))
+
+    @cached_property
+    def relaxation(self) -> _Relaxation | None:
+        return self._relax(self.problem)
+
+    def _relax(self, problem: Problem) -> _Relaxation | None:
+        self.tick("linear program")
+        network = Network(problem)
+        if self.curved.any():
+            sales.sell_at_most(network)
+        else:
+            sales.sell_near(network, self.replay.starting_storages(self.even), self.even["release_m3"])
+        solver = network.program.solver()
+        if (optimum := solver.solve()) is None:
             return None
-        if best is None or run.net_revenue > best.net_revenue:
-            best = run
-    return None if exposed and abs(theta) == problem.penalty else best
+        self._lower_bound(network, optimum.gain)
+        return _Relaxation(network, solver, optimum)
 
+    def _lower_bound(self, network: Network, gain: float) -> None:
+        self.bound = min(self.bound, self._solar_revenue + network.money * gain)
 
-def _at_limits(replay: Replay, run: Trajectory) -> NDArray[np.bool_]:
-    """Kind × hour × plant: where a run spills, runs dry or stops evaporating."""
-    plants, release = replay.plants, run["release_m3"]
-    dust = 1e-6 * plants["release_max"]
-    before = np.vstack([plants["release_initial"], release[:-1]])
-    floor = np.maximum(plants["release_min"], before - plants["ramp_down"])
-    parched = run["evaporated_m3"] < replay.flows["evaporation"] - dust
-    return np.array([run["spill_m3"] > dust, release < floor - dust, parched])
+    def _follow(self, network: Network, solution: Solution) -> Trajectory:
+        """A plant that owes no volume releases what the program spills, as far as it can."""
+        spilled = solution.values[network.slack[SPILL]] * network.unit * self.replay.plants["has_target"]
+        return self._consider(self.replay.follow(network.releases(solution) + spilled))
 
+    def _consider(self, run: Trajectory) -> Trajectory:
+        if run.net_revenue > self.best.net_revenue:
+            self.best = run
+        return run
 
-def by_linear_programs(replay: Replay, problem: Problem) -> Trajectory:
-    """The optimum of any network, by HiGHS."""
-    relaxed = network.solve(problem, "free")
-    if relaxed is None:
-        raise RuntimeError(f"HiGHS found no plan for episode {replay.episode.label}.")
-    plans: list[network.Plan | None] = [relaxed]
-    if not relaxed.needs_no_slack:
-        treatments: list[Limits] = ["costly"]
-        if problem.can_reach_limits().sum() <= MAX_BINARIES:
-            treatments.append("binary")
-        plans += [network.solve(problem, limits) for limits in treatments]
-    elif not replay.plants["head_b"].any():
-        return replay.follow(relaxed.releases)
-    runs = [_refine(replay, problem, replay.follow(plan.releases)) for plan in plans if plan]
-    return max(runs, key=lambda run: run.net_revenue)
+    def _coax(self) -> None:
+        """Start from the relaxed plan, which is the optimum if a river can follow it."""
+        if self.relaxation is not None and not self._coaxed:
+            network, solver, optimum = self.relaxation
+            self._follow(network, optimum)
+            if not self._is_settled():
+                self.tick("local search")
+                self._last_solver = solver
+                if network.program.width > HUGE_PROGRAM:
+                    self._refine(self.best)
+                else:
+                    self._refine(
+                        self._follow(network, switching.coax(network, solver, optimum, COAXING_ROUNDS))
+                    )
+        self._coaxed = True
 
+    def _start_from_rivals(self) -> None:
+        even, *others = (
+            self._consider(self.replay.follow(each)) for each in rival_plans(self.replay, self.tick)
+        )
+        self._refine(max(others, key=lambda run: run.net_revenue))
+        if self.relaxation is None or self.relaxation.network.program.width <= HUGE_PROGRAM:
+            self._refine(even)
 
-def _refine(replay: Replay, problem: Problem, best: Trajectory) -> Trajectory:
-    """Improve a run with the head linear around it and its hours at a limit kept, while that pays."""
-    curved = replay.plants["head_b"].any()
-    reach = 0.25 * np.maximum(problem.storage, best["storage_m3"].max(axis=0))
-    for _ in range(MAX_REFINEMENTS):
-        nearby = replace(problem, reach=reach, **_around(replay, best))  # type: ignore[arg-type]
-        found = network.solve(nearby, _at_limits(replay, best))
-        if found is None:
-            break
-        run = replay.follow(found.releases)
-        gain, small = run.net_revenue - best.net_revenue, TOLERANCE * best["revenue"].sum()
-        moved = np.abs(run["storage_m3"] - best["storage_m3"]).max(axis=0)
-        if gain > 0:
-            best = run
-        if abs(gain) <= small or (gain < 0 and not curved):
-            break
-        if gain < 0:
-            reach = 0.3 * np.minimum(reach, moved + 1e-3 * reach)
-    return best
+    def _refine(self, run: Trajectory) -> None:
+        """Improve a run by linear programs, with its hours at a limit kept or moved, and its head taken as linear."""
+        replay, curved = self.replay, self.curved.any()
+        radius = np.where(
+            self.curved, 0.25 * np.maximum(self.problem.storage, run["storage_m3"].max(axis=0)), np.inf
+        )
+        for _ in range(HEAD_ROUNDS):
+            self.tick("local search")
+            network = Network(self.problem, (run["storage_m3"] - radius, run["storage_m3"] + radius))
+            sales.sell_near(network, replay.starting_storages(run), run["release_m3"])
+            solver = network.program.solver()
+            if self._last_solver is not None:
+                solver.start_from(self._last_solver)
+            self._last_solver = solver
+            rounds = 3 if curved else int(np.clip(DESCENT_WORK // network.program.width, 3, DESCENT_ROUNDS))
+            found = switching.descend(network, solver, slacks_used(replay, run), rounds)
+            if found is None:
+                return
+            tried = self._consider(replay.follow(network.releases(found)))
+            gain = tried.net_revenue - run.net_revenue
+            if not curved or abs(gain) <= self._rounding():
+                return
+            if gain > 0:
+                run = tried
+            else:
+                moved = np.abs(tried["storage_m3"] - run["storage_m3"]).max(axis=0)
+                radius = np.where(self.curved, 0.3 * np.minimum(radius, moved + 1e-3 * radius), np.inf)
+
+    def _probe(self) -> None:
+        """Narrow the storages that a better plan could have, and relax again within those."""
+        if self.relaxation is None or self.relaxation.network.program.width > HUGE_PROGRAM:
+            return
+        allowed = iter(range(PROBING_WORK // self.relaxation.network.program.width))
+        for _ in range(PROBING_ROUNDS):
+            network, solver, _ = self.relaxation
+            reach = network.problem.reach
+            corridor = np.array([reach.storage_low, reach.storage_high])
+            gain = (self.best.net_revenue - 10 * self._rounding() - self._solar_revenue) / network.money
+            probes = probing.narrow(network, solver, self.best["storage_m3"], gain, corridor)
+            for _ in zip(allowed, probes, strict=False):
+                self.tick("narrowing the bound")
+            if np.array_equal(corridor, (reach.storage_low, reach.storage_high)):
+                return
+            if (narrower := self._relax(replace(self.problem, corridor=corridor))) is None:
+                return
+            self.relaxation = narrower
+            self._follow(narrower.network, narrower.optimum)
+            if self._is_settled():
+                return
+
+    def _branch(self) -> None:
+        if self.relaxation is None:
+            return
+        network, solver, _ = self.relaxation
+        width, gap = network.program.width, self.bound - self.best.net_revenue
+        # A penalty can make the stake many times the revenue, and every gap look small.
+        stake = min(self.bound - self.even.net_revenue, 0.5 * self.best["revenue"].sum())
+        worthwhile = width <= SMALL_PROGRAM or (width <= LARGE_PROGRAM and gap > WORTH_BRANCHING * stake)
+        if not (worthwhile and network.switches.slack.size):
+            return
+        start = switching.descend(network, solver, slacks_used(self.replay, self.best), 1)
+        work, close = (
+            max(BRANCHING_WORK // width, LEAST_BRANCHING_WORK),
+            0.5 * self._rounding() / network.money,
+        )
+        found, gain = switching.branch(network, start, work, close, lambda: self.tick("branch and bound"))
+        self._lower_bound(network, gain)
+        if found is not None:
+            self._refine(self._consider(self.replay.follow(network.releases(found))))

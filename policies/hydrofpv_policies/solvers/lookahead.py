@@ -3,6 +3,7 @@
 import numpy as np
 
 from hydrofpv_env.kernel.jit import compiled
+from hydrofpv_env.kernel.ramps import clip, guarded, next_range
 from hydrofpv_env.kernel.records import CURVE_POINTS, Records
 from hydrofpv_env.scenario import Floats
 from hydrofpv_policies.solvers.ramped import best_at_price, best_for_volume
@@ -51,4 +52,37 @@ def look_ahead(
                         plant, start, gains, caps, free, used, 1e3 * gains.max() + 1.0, theta, 1e-9
                     )
             paths[env, at, :seen], thetas[env, at] = path, theta
+            paths[env, at, 0] = guarded(plant, path[0], due, left[env])
     return paths, thetas
+
+
+@compiled
+def fits_the_river(
+    plants: Records, paths: Floats, storage: Floats, release: Floats, owed: Floats, left: Records,
+    inflow: Floats, arrivals: Floats, reserve: Floats,
+) -> Records:  # fmt: skip
+    """Per environment: whether `paths`, and then an even release of the rest, keep within the storage limits.
+
+    The published hours must also end `reserve` clear of them, if more follow. In a river, each plant must
+    release just what it owes, since those below count on it.
+    """
+    fits = np.ones(len(paths), np.bool_)
+    for env in range(len(paths)):
+        hours, seen = left[env], min(left[env], paths.shape[2])
+        fed = np.zeros((len(plants), hours))
+        for at in plants["turn"]:
+            plant, water, last, rest = plants[at], storage[env, at], release[env, at], owed[env, at]
+            for hour in range(hours):
+                least, most = next_range(plant, last)
+                last = paths[env, at, hour] if hour < seen else clip(rest / (hours - hour), least, most)
+                water += inflow[env, at, min(hour, seen - 1)] + fed[at, hour] - last
+                water += arrivals[env, at, hour] if hour < arrivals.shape[2] else 0.0
+                rest -= last
+                clear = reserve[at] if hour + 1 == seen < hours else -plant.dust_m3
+                fits[env] &= plant.storage_min + clear <= water <= plant.storage_max - clear
+                if plant.downstream >= 0 and hour + plant.delay < hours:
+                    fed[plant.downstream, hour + plant.delay] += last
+            fits[env] &= len(plants) == 1 or abs(rest) < 1e3 * plant.dust_m3
+            if not fits[env]:
+                break
+    return fits

@@ -1,39 +1,36 @@
 """The dispatch of a river network as a linear program (Cohn et al., eq. 1, with delays and spill).
 
-Three things happen only at a storage limit: a full lake spills, an empty one releases less than its
-minimum or its ramp asks, and an empty one stops evaporating. Each is a slack variable that may be
-positive only while its gap to the limit is zero. That either-or is not linear, so the caller picks
-how to treat it.
+Some things happen only at a storage limit: a full lake spills, and an empty one stops evaporating and
+releases less than its minimum or its ramp asks. Each is a slack variable that may be positive only while
+another variable is pinned to its limit. The program leaves that either-or out, so its optimum is an upper
+bound. `switching` puts it back.
 """
 
 from dataclasses import dataclass
-from typing import Literal
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from hydrofpv_env.kernel.records import Records
 from hydrofpv_env.scenario import Floats
-from hydrofpv_policies.solvers.program import Program, Terms, Variables, earlier
+from hydrofpv_policies.solvers.program import ABSENT, Indices, Program, Solution
+from hydrofpv_policies.solvers.reach import Reach, reach_of
+from hydrofpv_policies.solvers.steps import Steps
 
-SPILL, DRY, PARCHED = range(3)
-# "free": ignore the either-or, which bounds the optimum. "costly": use a slack only where forced.
-# "binary": exact. An array of flags (kind × hour × plant) fixes the hours that are at each limit.
-Limits = Literal["free", "costly", "binary"] | NDArray[np.bool_]
-
-# "binary" is worth trying with up to this many hours in which a limit can be reached.
-MAX_BINARIES = 200
-# Among equal plans, prefer the one that spills least and latest.
-TIE_BREAK = 1e-7
+# The slacks. After a dry hour, a release may JUMP back to its minimum however slow its ramp.
+SPILL, SHORT, PARCHED, JUMP = range(4)
 
 
 @dataclass(frozen=True)
 class Problem:
-    """The coming hours of a site. Series are hour × plant, and volumes are in m³.
+    """The hours left of a site. Series are hour × plant, and volumes are in m³.
 
-    `inflow` includes water already in transit, and `late` is such water that arrives after the last
-    hour. With `due`, a deviation costs `penalty` per m³; with `water_price`, each m³ let go costs that.
-    The head is linear around `around_storage`, at the start of each hour, within `reach` of it.
+    `price` and `room_mwh`, which the line has for hydro, may stop early: later hours are planned in longer
+    steps. `inflow` includes water already in transit, and `late` is such water that arrives after the last
+    hour. Each m³ off `due` costs `penalty`. A `corridor`, 2 × hour × plant, is known to hold the storages
+    of the best plan.
     """
 
     plants: Records
@@ -44,163 +41,190 @@ class Problem:
     late: Floats
     storage: Floats
     release: Floats
-    penalty: float
-    around_storage: Floats
-    around_release: Floats
-    due: Floats | None = None
-    water_price: Floats | None = None
-    reach: Floats | None = None
+    penalty: float | Floats
+    due: Floats
+    corridor: Floats | None = None
 
-    def can_reach_limits(self) -> NDArray[np.bool_]:
-        """Kind × hour × plant: whether some releases bring a lake to a limit that matters."""
-        plants, hours = self.plants, len(self.price)
-        steps = np.arange(1, hours + 1)[:, None]
-        stored = self.storage - plants["storage_min"] - steps * plants["release_max"]
-        empty = stored - np.cumsum(self.evaporation, axis=0) < 0
-        restricted = (plants["release_min"] > 0) | (plants["ramp_down"] < plants["release_max"])
-        full = self.highest() > plants["storage_max"]
-        return np.array([full, empty & restricted, empty & (self.evaporation > 0)])
+    @cached_property
+    def steps(self) -> Steps:
+        return Steps(len(self.inflow), len(self.price))
 
-    def highest(self) -> Floats:
-        """No lake can hold more than this by the end of each hour, spill included."""
-        water = self.storage + np.cumsum(self.inflow, axis=0)
-        for at in self.plants["turn"]:
-            plant = self.plants[at]
-            if plant["downstream"] >= 0:
-                turbined = np.arange(1, len(water) + 1) * plant["release_max"]
-                spilled = np.maximum(water[:, at] - plant["storage_max"], 0)
-                water[:, plant["downstream"]] += np.minimum(water[:, at], turbined + spilled)
-        return np.asarray(water)
+    @cached_property
+    def reach(self) -> Reach:
+        return reach_of(self.plants, self.storage, self.release, self.inflow, self.evaporation, self.corridor)
+
+    def can_reach_limits(self) -> bool:
+        """Whether some releases would empty or overfill a lake."""
+        return bool(self.reach.spill.any() or (self.reach.storage_low <= self.plants["storage_min"]).any())
+
+    def mwh_per_m3(self, storage: Floats) -> Floats:
+        plants = self.plants
+        return np.asarray(plants["mwh_per_m3_m"] * plants["head_a"] * storage ** plants["head_b"])
 
 
-@dataclass(frozen=True)
-class Plan:
-    releases: Floats
-    needs_no_slack: bool
+class Switches(NamedTuple):
+    """The either-ors: `slack` may be positive only while `pinned` is at `limit`.
+
+    `above` tells whether the limit is the variable's upper one. `place` is the slack's flat index in
+    kind × step × plant.
+    """
+
+    slack: Indices
+    pinned: Indices
+    limit: Floats
+    above: NDArray[np.bool_]
+    place: Indices
 
 
-def solve(problem: Problem, limits: Limits) -> Plan | None:
-    """The best plan, or None if the fixed `limits` or a search cut short leave none."""
-    model = _Model(problem, limits)
-    for at in problem.plants["turn"].tolist():
-        model.add_plant(at)
-    values = model.program.solve()
-    if values is None:
-        return None
-    values = np.append(values, 0.0)  # Absent variables read as zero.
-    honest = all(
-        np.minimum(values[slack], offset + sum(factor * values[each] for factor, each in gap)).max() < 1e-6
-        for slack, gap, offset in model.either_or
-    )
-    releases = np.column_stack([values[model.outflows[at][0]] for at in range(len(problem.plants))])
-    return Plan(releases * model.unit, honest)
+def earlier(variables: Indices) -> Indices:
+    """For each step, the variables of the step before."""
+    return np.vstack([np.full_like(variables[:1], ABSENT), variables[:-1]])
 
 
-class _Model:
-    """Each plant's volumes are in units of its largest hourly release, and its storage counts from the
-    initial one. Money is in units of a typical hour's revenue."""
+class Network:
+    """The water's part of the program, with variables per step and plant. `sales` adds what it earns.
 
-    def __init__(self, problem: Problem, limits: Limits) -> None:
-        self.problem, self.limits, self.program = problem, limits, Program()
-        plants = problem.plants
-        self.hours, self.unit = len(problem.price), plants["release_max"]
-        self.price = np.maximum(problem.price, 0.0)
-        self.level = np.maximum(problem.around_storage, 1e-3 * self.unit)
-        self.unit_mwh = self.unit * plants["mwh_per_m3_m"] * plants["head_a"] * self.level ** plants["head_b"]
-        self.money = max(self.price.mean() * self.unit_mwh.mean(), 1e-9 * problem.penalty * self.unit.mean())
-        self.centre = (problem.around_storage - problem.storage) / self.unit
-        self.bottom = (plants["storage_min"] - problem.storage) / self.unit
-        self.top = (plants["storage_max"] - problem.storage) / self.unit
-        self.highest = (problem.highest() - problem.storage) / self.unit
-        self.allowed = problem.can_reach_limits() if isinstance(limits, str) else limits
-        self.outflows: dict[int, tuple[Variables, Variables]] = {}
-        self.either_or: list[tuple[Variables, Terms, float]] = []
+    A plant's volumes are in units of an hour of its turbines, and its storage counts from the initial one.
+    Money is in units of a typical hour's revenue. `trusted` holds the storages within
+    narrower limits, where a linear head is near enough.
+    """
 
-    def add_plant(self, at: int) -> None:
-        p, program, m3 = self.problem, self.program, self.unit[at]
-        plant, bottom, top = p.plants[at], self.bottom[at], self.top[at]
-        low, high = np.full(self.hours, bottom), np.full(self.hours, top)
-        if p.reach is not None and plant["head_b"] > 0:
-            low[:-1] = np.maximum(bottom, self.centre[1:, at] - p.reach[at] / m3)
-            high[:-1] = np.minimum(top, self.centre[1:, at] + p.reach[at] / m3)
-        toll = 0.0 if p.water_price is None else p.water_price[at] * m3 / self.money
-        release = program.variables(self.hours, 0, 1, -toll)
-        storage = program.variables(self.hours, low, high)
+    def __init__(self, problem: Problem, trusted: tuple[Floats, Floats] | None = None) -> None:
+        self.problem, self.program = problem, Program()
+        plants, steps, reach = problem.plants, problem.steps, problem.reach
+        self.unit: Floats = plants["turbine_max"]
+        typical = np.maximum(problem.price, 0).mean() * (
+            self.unit * problem.mwh_per_m3(reach.storage_high[-1])
+        )
+        self.money = float(max(typical.mean(), 1e-5 * np.mean(problem.penalty * self.unit)))
+        self.lengths, last = steps.lengths[:, None], steps.edges[1:] - 1
+        self.everywhere = np.ones((len(last), len(plants)), bool)
+        self.hourly = self.everywhere & (self.lengths == 1)
 
-        left_over: Terms = [(1, earlier(storage)), (-1, release)]
-        program.require(bottom, left_over, np.inf)
-        overflow = np.maximum(self.highest[:, at] - top, 0)
-        spill = self._slack(SPILL, at, overflow, [(-1, storage)], top, toll * plant["has_target"])
-        parched = self._slack(PARCHED, at, p.evaporation[:, at] / m3, [(1, storage)], -bottom)
-        self.outflows[at] = release, spill
-        self._ramps(at, release, self._slack(DRY, at, np.ones(self.hours), left_over, -bottom))
+        low, high = reach.storage_low[last], reach.storage_high[last]
+        if trusted is not None:
+            low, high = np.clip(trusted, low, high)
+        self.storage = self.program.variables(self.everywhere, self.stored(low), self.stored(high))
+        self.least, self.most = reach.release_low[last] / self.unit, reach.release_high[last] / self.unit
+        self.release = self.program.variables(self.everywhere, self.least, self.most)
+        self._slacks()
+        self._ramps()
+        self._balance()
+        self._spill_limits()
 
-        upstream = [
-            (self.unit[by] / m3, flow, p.plants[by]["delay"])
-            for by in np.flatnonzero(p.plants["downstream"] == at).tolist()
-            for flow in self.outflows[by]
+    def stored(self, storage_m3: Floats) -> Floats:
+        """A storage as its variable measures it."""
+        return np.asarray((storage_m3 - self.problem.storage) / self.unit)
+
+    def releases(self, solution: Solution) -> Floats:
+        """Step × plant, in m³ an hour."""
+        return np.asarray(solution.values[self.release] * self.unit)
+
+    def _slacks(self) -> None:
+        plants, reach, steps = self.problem.plants, self.problem.reach, self.problem.steps
+        # Without ramps or a volume to keep to, what the outlets can pass is better released than spilled.
+        free = plants["has_target"] & (
+            np.minimum(plants["ramp_up"], plants["ramp_down"]) >= plants["release_max"]
+        )
+        spill = np.where(free & (reach.fed_high <= plants["release_max"]), 0.0, reach.spill)
+        jump = np.maximum(plants["release_min"] - plants["ramp_up"] - reach.release_low, 0.0)
+        jump = np.vstack([np.zeros_like(jump[:1]), jump[:-1]])
+        hourly = np.stack([spill, reach.short, reach.parched, jump]) / self.unit
+        self.largest = np.maximum.reduceat(hourly, steps.edges[:-1], axis=1)
+        self.slack = self.program.variables(self.largest > 1e-9, 0.0, self.largest)
+
+    @cached_property
+    def switches(self) -> Switches:
+        plants = self.problem.plants
+        bottom, top = self.stored(plants["storage_min"]), self.stored(plants["storage_max"])
+        pins: list[tuple[int, Indices, Floats, bool]] = [
+            (SPILL, self.storage, top, True),
+            (PARCHED, self.storage, bottom, False),
+            (SHORT, self.storage, bottom, False),
+            # Release comes before evaporation, so a lake that falls short has evaporated nothing.
+            (SHORT, self.slack[PARCHED], self.largest[PARCHED], True),
+            (JUMP, self.release, plants["release_min"] / self.unit, False),
         ]
-        balance: Terms = [(1, storage), (-1, earlier(storage)), (1, release), (1, spill), (-1, parched)]
-        balance += [(-ratio, earlier(flow, delay)) for ratio, flow, delay in upstream]
-        gained = (p.inflow[:, at] - p.evaporation[:, at]) / m3
-        program.require(gained, balance, gained)
-        self._sales(at, release, storage)
+        parts = []
+        for kind, pinned, limit, above in pins:
+            where = (self.slack[kind] != ABSENT) & (pinned != ABSENT)
+            limits = np.broadcast_to(limit, where.shape)[where]
+            place = kind * where.size + np.flatnonzero(where)
+            parts.append((self.slack[kind][where], pinned[where], limits, np.full(len(place), above), place))
+        return Switches(*map(np.concatenate, zip(*parts, strict=True)))
 
-        if p.due is not None:
-            due, delivered = p.due[at], [(1.0, release[None])]
-            if plant["has_target"]:
-                due -= p.storage[at] + p.late[at]
-                delivered = [
-                    (ratio, flow[None, max(self.hours - delay, 0) :]) for ratio, flow, delay in upstream
-                ]
-                delivered.append((1.0, storage[-1:]))
-            under, over = (program.variables(1, 0, np.inf, -p.penalty * m3 / self.money) for _ in range(2))
-            program.require(due / m3, [(1, under), (-1, over), *delivered], due / m3)
-
-    def _ramps(self, at: int, release: Variables, short: Variables) -> None:
-        plant, m3 = self.problem.plants[at], self.unit[at]
-        least, down, up = (plant[name] / m3 for name in ("release_min", "ramp_down", "ramp_up"))
-        before = np.zeros(self.hours)
-        before[0] = self.problem.release[at] / m3
-        change: Terms = [(1, release), (-1, earlier(release))]
-        if least > 0:
-            self.program.require(least, [(1, release), (1, short)], np.inf)
-        if down < 1:
-            self.program.require(before - down, [*change, (1, short)], np.inf)
-        if up < 1:
-            # From below the minimum, a release returns to it however slow the ramp.
-            rise = before + up
-            rise[0] = max(rise[0], least)
-            self.program.require(-np.inf, [*change, (-float(up < least), earlier(short))], rise)
-
-    def _sales(self, at: int, release: Variables, storage: Variables) -> None:
-        p, mwh = self.problem, self.unit_mwh[:, at]
-        hydro = self.program.variables(
-            self.hours, -np.inf, p.room_mwh[:, at] / mwh, self.price * mwh / self.money
+    def _ramps(self) -> None:
+        plants, program, release, short = self.problem.plants, self.program, self.release, self.slack[SHORT]
+        least, down, up, top = (
+            plants[name] / self.unit for name in ("release_min", "ramp_down", "ramp_up", "release_max")
         )
-        per_storage = p.plants[at]["head_b"] * p.around_release[:, at] / self.level[:, at]
-        output: Terms = [(1, hydro), (-1, release), (-per_storage, earlier(storage))]
-        self.program.require(-np.inf, output, -per_storage * self.centre[:, at])
+        program.rows((short != ABSENT) & (self.least < least), least, np.inf, (1, release), (1, short))
+        before = np.zeros(release.shape)
+        before[0] = self.problem.release / self.unit
+        fall, rise, change = down * self.lengths, up * self.lengths, [(1, release), (-1, earlier(release))]
+        program.rows(fall < top - np.minimum(least, self.least), before - fall, np.inf, *change, (1, short))
+        # The first hour's rise is within its release's bounds.
+        climbs = (rise < top) & (earlier(release) != ABSENT)
+        program.rows(climbs, -np.inf, rise, *change, (-1, self.slack[JUMP]))
+        program.rows(self.slack[JUMP] != ABSENT, -np.inf, 0, (1, self.slack[JUMP]), (-1, earlier(short)))
 
-    def _slack(
-        self, kind: int, at: int, most: Floats, gap: Terms, offset: float, toll: float = 0.0
-    ) -> Variables:
-        """A variable up to `most` that may be positive only where offset + Σ gap is zero."""
-        program, allowed = self.program, self.allowed[kind, :, at]
-        if not allowed.any():
-            return np.full(self.hours, -1)
-        treatment = self.limits if isinstance(self.limits, str) else "fixed"
-        if treatment == "costly" and kind != SPILL:
-            toll += 4 * len(self.unit) * self.problem.penalty * self.unit[at] / self.money
-        slack = program.variables(
-            self.hours, 0, most * allowed, -toll - TIE_BREAK * np.linspace(2, 1, self.hours)
+    def add_released(self, rows: Indices, factor: ArrayLike) -> None:
+        """Add each step's released volume, times a factor per plant, to its row."""
+        step, source, volume = self.problem.steps.arrivals(0, True)
+        self.program.add(rows[step], volume[:, None] * np.asarray(factor), self.release[source])
+
+    def _add_arriving(self, rows: Indices, factor: Floats) -> None:
+        """Add what comes from upstream, times a factor, to rows per step and plant and those after the end."""
+        plants = self.problem.plants
+        for delay in set(plants["delay"][plants["downstream"] >= 0].tolist()):
+            above = np.flatnonzero((plants["downstream"] >= 0) & (plants["delay"] == delay))
+            below = plants["downstream"][above]
+            for flow, straight in ((self.release, True), (self.slack[SPILL], False)):
+                step, source, volume = self.problem.steps.arrivals(delay, straight)
+                size = volume[:, None] * self.unit[above] / self.unit[below] * factor[step][:, below]
+                self.program.add(rows[step][:, below], size, flow[source][:, above])
+
+    def _balance(self) -> None:
+        p, program, lengths = self.problem, self.program, self.lengths
+        gained = p.steps.sums(p.inflow - p.evaporation) / self.unit
+        change = (1, self.storage), (-1, earlier(self.storage))
+        losses = (lengths, self.slack[SPILL]), (-lengths, self.slack[PARCHED])
+        balance = program.rows(self.everywhere, gained, gained, *change, *losses)
+        self.add_released(balance, 1.0)
+
+        targets = p.plants["has_target"] == 1
+        due = np.where(targets, p.due - p.storage - p.late, p.due) / self.unit
+        self.missed = program.variables(np.ones((2, len(due)), bool), 0, np.inf)
+        self.fines = p.penalty * self.unit / self.money * [np.ones(len(due)), p.plants["at_least"] == 0]
+        program.earn(-self.fines, self.missed)
+        final = np.where(targets, self.storage[-1], ABSENT)
+        met = program.rows(
+            self.everywhere[0], due, due, (1, self.missed[0]), (-1, self.missed[1]), (1, final)
         )
-        if treatment == "fixed":
-            program.require(-np.inf, gap, np.where(allowed, -offset, np.inf))
-        elif treatment == "binary":
-            widest = min(self.highest[:, at].max(), self.top[at]) - self.bottom[at]
-            at_limit = program.variables(self.hours, 0, allowed, whole=True)
-            program.require(-np.inf, [(1, slack), (-most, at_limit)], 0)
-            program.require(-np.inf, [*gap, (widest, at_limit)], np.where(allowed, widest - offset, np.inf))
-        self.either_or.append((slack, gap, offset))
-        return slack
+        self.add_released(np.broadcast_to(np.where(targets, ABSENT, met), balance.shape), 1.0)
+        signs = np.vstack([-np.ones(balance.shape), np.ones(len(due))])
+        self._add_arriving(np.vstack([balance, np.where(targets, met, ABSENT)]), signs)
+
+    def _spill_limits(self) -> None:
+        """A lake that spills is not falling, so it lets go no more than it gets. These rows are linear hulls of
+        that, which keep the program from spilling at will."""
+        p, program, spill = self.problem, self.program, self.slack[SPILL]
+        low, high, own = (
+            p.steps.sums(each) / self.unit for each in (p.reach.fed_low, p.reach.fed_high, p.inflow)
+        )
+        spills, least, most = spill != ABSENT, self.least, self.most
+        small = spills & self.hourly & (high < most)
+        program.rows(
+            small, -np.inf, most * (high - least), (most - least, spill), (high - least, self.release)
+        )
+        # The outflow is at most the larger of inflow and largest release, and so below that function's chord.
+        most = np.where(self.hourly, most, self.lengths * p.plants["release_max"] / self.unit)
+        ends = np.maximum(low, most), np.maximum(high, most)
+        slope = (ends[1] - ends[0]) / np.maximum(high - low, 1e-9)
+        rows = program.rows(spills & ~small, -np.inf, ends[0] + slope * (own - low), (self.lengths, spill))
+        self.add_released(rows, 1.0)
+        after = np.full(len(self.unit), ABSENT)
+        self._add_arriving(np.vstack([rows, after]), -np.vstack([slope, after]))
+
+    def penalty(self, solution: Solution) -> float:
+        return float((self.fines * solution.values[self.missed]).sum())

@@ -1,76 +1,159 @@
-"""A linear program built from arrays of variables and constraints, and solved by HiGHS."""
+"""A linear or mixed-integer program built from arrays of variables and rows, and solved by HiGHS."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import highspy
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
 
 from hydrofpv_env.scenario import Floats
 
-Variables = NDArray[np.int64]
-Terms = list[tuple[float | Floats, Variables]]
+Indices = NDArray[np.int64]
+ABSENT = -1
 
-# Counted in nodes and not in seconds, so that the answer does not depend on the machine.
-MAX_NODES = 2_000
+_STATUS = highspy.HighsModelStatus
+# After any other status, HiGHS's dual bound proves nothing.
+_BOUNDED = (_STATUS.kOptimal, _STATUS.kSolutionLimit, _STATUS.kInterrupt)
+
+
+def _numbered(first: int, where: NDArray[np.bool_]) -> Indices:
+    indices = np.full(where.shape, ABSENT)
+    indices[where] = np.arange(first, first + np.count_nonzero(where))
+    return indices
+
+
+def _picked(where: NDArray[np.bool_], *values: ArrayLike) -> Floats:
+    spread = np.empty((len(values), *where.shape))
+    for row, value in enumerate(values):
+        spread[row] = value
+    return spread[:, where]
 
 
 class Program:
-    """A maximisation. The index -1 stands for a variable that is absent from a row."""
+    """A maximisation. Variables and rows come as arrays of indices, in which any may be ABSENT."""
 
     def __init__(self) -> None:
         self._columns: list[Floats] = []
-        self._bounds: list[Floats] = []
-        self._entries: list[tuple[Variables, Variables, Floats]] = []
-        self._width = self._height = 0
+        self._rows: list[Floats] = []
+        self._entries: list[Floats] = []
+        self._gains: list[Floats] = []
+        self.width = self.height = 0
 
     def variables(
-        self, count: int, low: ArrayLike, high: ArrayLike, gain: ArrayLike = 0.0, whole: bool = False
-    ) -> Variables:
-        columns = np.empty((4, count))
-        columns[0], columns[1], columns[2], columns[3] = low, high, gain, whole
-        self._columns.append(columns)
-        self._width += count
-        return np.arange(self._width - count, self._width)
+        self, where: NDArray[np.bool_], low: ArrayLike, high: ArrayLike, whole: bool = False
+    ) -> Indices:
+        """A variable at each place that `where` flags."""
+        indices = _numbered(self.width, where)
+        self._columns.append(_picked(where, low, high, whole))
+        self.width += self._columns[-1].shape[1]
+        return indices
 
-    def require(self, low: ArrayLike, terms: Terms, high: ArrayLike) -> None:
-        """Rows low ≤ Σ factor · variable ≤ high. A term with two axes sums over its second."""
-        count = len(terms[0][1])
-        bounds = np.empty((2, count))
-        bounds[0], bounds[1] = low, high
-        for factor, variables in terms:
-            factors = np.empty(variables.shape)
-            factors[:] = factor
-            present = np.nonzero((variables >= 0) & (factors != 0))
-            self._entries.append((self._height + present[0], variables[present], factors[present]))
-        self._bounds.append(bounds)
-        self._height += count
+    def rows(
+        self, where: NDArray[np.bool_], low: ArrayLike, high: ArrayLike, *terms: tuple[ArrayLike, Indices]
+    ) -> Indices:
+        """low ≤ Σ factor · variable ≤ high at each place that `where` flags. `add` gives them more terms."""
+        indices = _numbered(self.height, where)
+        if where.any():
+            self._rows.append(_picked(where, low, high))
+            self.height += self._rows[-1].shape[1]
+            for factor, variables in terms:
+                self.add(indices, factor, variables)
+        return indices
 
-    def solve(self) -> Floats | None:
-        """The best values found, or None if there are none."""
-        low, high, gain, whole = np.concatenate(self._columns, axis=1)
-        rows, columns, factors = (np.concatenate(part) for part in zip(*self._entries, strict=True))
-        order = np.argsort(rows, kind="stable")
-        starts = np.searchsorted(rows[order], np.arange(self._height + 1))
-        solver: Any = highspy.Highs()
-        options = {"output_flag": False, "mip_rel_gap": 1e-7, "mip_max_nodes": MAX_NODES}
-        for name, value in options.items():
-            solver.setOptionValue(name, value)
-        row_low, row_high = np.concatenate(self._bounds, axis=1)
-        solver.addVars(self._width, low, high)
-        everything = np.arange(self._width, dtype=np.int32)
-        solver.changeColsCost(self._width, everything, -gain)
-        matrix = starts[:-1].astype(np.int32), columns[order].astype(np.int32), factors[order]
-        solver.addRows(self._height, row_low, row_high, len(order), *matrix)
-        if whole.any():
-            solver.changeColsIntegrality(self._width, everything, whole.astype(np.uint8))
-        solver.run()
-        feasible = solver.getInfo().primal_solution_status == int(
-            highspy.SolutionStatus.kSolutionStatusFeasible
-        )
-        return np.array(solver.getSolution().col_value) if feasible else None
+    def add(self, rows: Indices, factor: ArrayLike, variables: Indices) -> None:
+        self._entries.append(_picked((rows != ABSENT) & (variables != ABSENT), rows, variables, factor))
+
+    def earn(self, gain: ArrayLike, variables: Indices) -> None:
+        self._gains.append(_picked(variables != ABSENT, variables, gain))
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        low, high, _ = np.hstack(self._columns)
+        return low, high
+
+    def solver(self, **options: Any) -> "Solver":
+        """The program as it stands, in HiGHS with these options."""
+        low, high, whole = np.hstack(self._columns)
+        rows, columns, factors = np.hstack(self._entries)
+        earners, gains = np.hstack(self._gains)
+        places = rows.astype(np.int32), columns.astype(np.int32)
+        matrix = sparse.csc_array((factors, places), (self.height, self.width))
+        costs = -np.bincount(earners.astype(np.int64), gains, self.width)
+        highs: Any = highspy.Highs()
+        for name, value in {"output_flag": False, "parallel": "off", **options}.items():
+            highs.setOptionValue(name, value)
+        sizes = self.width, self.height, matrix.nnz, int(highspy.MatrixFormat.kColwise), 1, 0.0
+        arrays = costs, low, high, *np.hstack(self._rows), matrix.indptr, matrix.indices, matrix.data
+        highs.passModel(*sizes, *arrays, whole.astype(np.int32))
+        return Solver(highs, low, high, costs)
 
 
-def earlier(variables: Variables, hours: int = 1) -> Variables:
-    """For each hour, the variable of `hours` before, or absent."""
-    return np.concatenate([np.full(hours, -1), variables])[: len(variables)]
+@dataclass(frozen=True)
+class Solution:
+    """`values` and `margins`, the gain from raising a variable, end in a zero for those that are ABSENT."""
+
+    gain: float
+    values: Floats
+    margins: Floats
+
+
+class Solver:
+    """A program in HiGHS. Each solve starts from the one before."""
+
+    def __init__(self, highs: Any, low: Floats, high: Floats, costs: Floats) -> None:
+        self._highs, self.low, self.high, self._costs = highs, low, high, costs
+
+    def _found(self) -> Solution:
+        found, gain = self._highs.getSolution(), -self._highs.getObjectiveValue()
+        return Solution(gain, np.array([*found.col_value, 0.0]), -np.array([*found.col_dual, 0.0]))
+
+    def start_from(self, other: "Solver") -> None:
+        """Start where a program of the same form ended."""
+        if (len(self.low), self._highs.getNumRow()) == (len(other.low), other._highs.getNumRow()):
+            self._highs.setBasis(other._highs.getBasis())
+
+    def bound(self, variables: Indices, low: Floats, high: Floats) -> None:
+        """Replace some bounds. `low` and `high` of the solver stay those that it was built with."""
+        self._highs.changeColsBounds(len(variables), variables.astype(np.int32), low, high)
+
+    def toll(self, variables: Indices, tolls: Floats) -> None:
+        """Charge for some variables, beside the gains that the program was built with."""
+        self._highs.changeColsCost(len(variables), variables.astype(np.int32), self._costs[variables] + tolls)
+
+    @property
+    def is_infeasible(self) -> bool:
+        """Whether the last solve proved that there is no solution."""
+        return bool(self._highs.getModelStatus() == _STATUS.kInfeasible)
+
+    def solve(self) -> Solution | None:
+        """The optimum of a linear program, or None unless HiGHS has proven one."""
+        self._highs.run()
+        if self._highs.getModelStatus() not in (_STATUS.kOptimal, _STATUS.kInfeasible):
+            # A start that is ill-conditioned can end in no verdict at all.
+            self._highs.clearSolver()
+            self._highs.run()
+        return self._found() if self._highs.getModelStatus() == _STATUS.kOptimal else None
+
+    def branch(
+        self, start: Floats | None, work: int, tick: Callable[[], object]
+    ) -> tuple[Solution | None, float]:
+        """The best solution of a mixed-integer program within `work`, and a bound on all, or else infinity.
+
+        Work counts HiGHS's checks of its limits, one for each round of cuts or linear program or so. Unlike
+        seconds, that ends the search at the same point on every run.
+        """
+        highs, checks = self._highs, iter(range(work))
+
+        def check(event: Any) -> None:
+            tick()
+            event.interrupt(next(checks, None) is None)
+
+        if start is not None:
+            highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+        highs.cbMipInterrupt.subscribe(check)
+        highs.run()
+        info, proven = highs.getInfo(), highs.getModelStatus() in _BOUNDED
+        feasible = info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
+        return self._found() if feasible else None, -info.mip_dual_bound if proven else np.inf

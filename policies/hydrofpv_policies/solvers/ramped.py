@@ -83,12 +83,13 @@ def best_for_volume(
     A `guess` of the price, unless NaN, saves most of the search. The gain is within `tolerance` of the best.
     """
     margin = np.inf if np.isnan(guess) else 0.01 * abs(guess) + 1e-6 * penalty
-    cheap = max(-penalty, guess - margin) if margin < np.inf else -penalty
+    cheapest = 0.0 if plant.at_least else -penalty  # Water that may stay is never forced out.
+    cheap = max(cheapest, guess - margin) if margin < np.inf else cheapest
     wet, wet_total, wet_gain = _trial(plant, start, worth, full, cost, cheap)
-    if wet_total <= owed and cheap > -penalty:
-        wet, wet_total, wet_gain = _trial(plant, start, worth, full, cost, -penalty)
+    if wet_total <= owed and cheap > cheapest:
+        wet, wet_total, wet_gain = _trial(plant, start, worth, full, cost, cheapest)
     if wet_total <= owed:
-        return wet, -penalty
+        return wet, cheapest
     dear = min(penalty, guess + margin) if margin < np.inf else penalty
     dry, dry_total, dry_gain = _trial(plant, start, worth, full, cost, dear)
     if dry_total >= owed and dear < penalty:

@@ -93,7 +93,7 @@ class Replay:
     """Episode `index` of a split, to run as often as a planner likes. `at` moves on to another."""
 
     def __init__(self, scenario: Scenario, split: str = "all", index: int = 0) -> None:
-        self.scenario = scenario
+        self.scenario, self.split = scenario, split
         self._simulator = Simulator(r.BLOCK, scenario, split, random_windows=False)
         self.episodes = self._simulator.episodes
         self.plants = self._simulator.tape.plants.copy()
@@ -113,6 +113,10 @@ class Replay:
         """Aim for these releases, hour × plant."""
         releases_m3 = checked_releases(releases_m3, self.flows.shape, "hour × plant")
         return self._run(releases_m3, np.zeros((len(self.plants), 1)), guard, len(self.price))[1]
+
+    def starting_storages(self, run: Trajectory) -> Floats:
+        """Hour × plant: the storages that set a run's heads."""
+        return np.vstack([self.episode.storage_m3, run["storage_m3"][:-1]])
 
     def at_water_price(self, theta: Floats, guard: bool = False) -> Trajectory:
         """Follow the dispatch paper's eq. 7, with a price per m³ for each plant."""

@@ -6,6 +6,8 @@ import numpy as np
 
 from hydrofpv_env.layout import Layout
 from hydrofpv_env.scenario import Episode, Floats, Scenario
+from hydrofpv_policies.baselines import oracle
+from hydrofpv_policies.policy import HindsightPolicy
 from hydrofpv_policies.registry import Policy, make_policy
 from hydrofpv_policies.running import run
 
@@ -36,8 +38,8 @@ class Validation:
         if len(site.plants) > 1:
             count = min(count, max(1, MAX_PLANT_HOURS_OF_NETWORKS // (len(site.plants) * site.horizon_hours)))
         self.scenario, self.layout = drawn_episodes(scenario, count, 0), layout
-        self.flat, oracle = (self._net_revenue(make_policy(name, layout)) for name in ("flat", "oracle"))
-        stake = oracle - self.flat
+        self.flat = self._net_revenue(make_policy("flat", layout))
+        stake = self._net_revenue(HindsightPolicy(oracle.quick_plan)) - self.flat
         self.stake = np.maximum(stake, max(SMALLEST_STAKE * np.median(stake), 1e-9))
 
     def _net_revenue(self, policy: Policy) -> Floats:

@@ -22,12 +22,13 @@ def command(
     from hydrofpv_env.errors import require_extra
 
     require_extra("train", "stable_baselines3", "torch", "tensorboard")
-    from hydrofpv_cli.leaderboard import LEGEND, leaderboard
+    from hydrofpv_cli.leaderboard import LEGEND, footnotes, leaderboard
     from hydrofpv_cli.output import say, show
     from hydrofpv_cli.report import write_report
     from hydrofpv_env.simulator import Simulator
     from hydrofpv_policies import compare
     from hydrofpv_policies.registry import fitting_baselines
+    from hydrofpv_policies.scoring import without_failing_baselines
     from hydrofpv_policies.training.loop import train
     from hydrofpv_policies.training.recipe import make_recipe
 
@@ -39,6 +40,8 @@ def command(
     comparison = compare(
         {"ppo": out, **{name: name for name in fitting_baselines(layout)}}, scenario, seed=seed
     )
+    comparison = without_failing_baselines(comparison)
     document = comparison.to_dict()
-    show(document, json_file, leaderboard(document), LEGEND, f"`ppo` is the agent just trained, in {out}.")
+    notes = LEGEND, *footnotes(document), f"`ppo` is the agent just trained, in {out}."
+    show(document, json_file, leaderboard(document), *notes)
     write_report(comparison, out / "report.html")

@@ -26,13 +26,13 @@ def command(
     ] = False,
 ) -> None:
     """Score policies against the flat release and the optimum."""
-    from hydrofpv_cli.leaderboard import LEGEND, leaderboard
+    from hydrofpv_cli.leaderboard import LEGEND, footnotes, leaderboard
     from hydrofpv_cli.output import show
     from hydrofpv_policies import compare
 
     comparison = compare(policy, scenario, split, seed, allow_pickle, **options.environment(env))
     document = comparison.to_dict()
-    show(document, json_file, leaderboard(document), LEGEND)
+    show(document, json_file, leaderboard(document), LEGEND, *footnotes(document))
     if report is not None:
         from hydrofpv_cli.report import write_report
 

@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 from plotly.offline import get_plotlyjs
 
-from hydrofpv_cli.leaderboard import percent
+from hydrofpv_cli.leaderboard import footnotes, has_penalty, percent
 from hydrofpv_cli.output import say
 from hydrofpv_cli.palette import policy_colours
 from hydrofpv_cli.report.runs import runs_of
@@ -84,6 +84,9 @@ def render(comparison: Comparison) -> str:
         site=comparison.scenario.site,
         data=data,
         floor=floor,
+        has_penalty=has_penalty(document),
+        footnotes=footnotes(document),
+        caveats=comparison.caveats(),
         millions=max(abs(score["net_revenue"]) for score in scores.values()) >= 1e7,
         version=importlib.metadata.version("hydrofpv"),
         style=(ASSETS / "page.css").read_text(encoding="utf-8"),

@@ -1,0 +1,51 @@
+"""The baselines' plans for listed episodes. The oracle starts from them, so that none of them beats it."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from hydrofpv_env.envs.vector import HydroVectorEnv
+from hydrofpv_env.scenario import Floats, Scenario
+from hydrofpv_policies.baselines import cascade, lagrangian, mpc, simple
+from hydrofpv_policies.cache import Entry, Plan
+from hydrofpv_policies.playing import play
+from hydrofpv_policies.progress import Tick
+from hydrofpv_policies.solvers.rollout import Replay
+
+
+def mpc_plans(
+    scenario: Scenario, split: str, episodes: Sequence[int], lookahead: int, guard: bool, tick: Tick
+) -> list[Floats]:
+    """What `mpc` releases in these episodes of a split. Only those that are not on disk are run."""
+    listed = scenario.split(split)
+    entries = {index: Entry(scenario, listed[index], ["mpc", lookahead, guard]) for index in episodes}
+    plans = {index: plan for index, entry in entries.items() if (plan := entry.load())}
+    if missing := [index for index in episodes if index not in plans]:
+        options: dict[str, Any] = {"price_lookahead": lookahead, "contract_guard": guard}
+        env = HydroVectorEnv(len(missing), scenario, split=split, random_windows=False, **options)
+        policy = mpc.Mpc(env.layout)
+
+        def act(obs: Any) -> Any:
+            tick(done=1)
+            return policy(obs)
+
+        for index, run in zip(missing, play(env, missing, act), strict=True):
+            plans[index] = entries[index].keep(Plan(run["release_m3"]))
+    return [plans[index].releases for index in episodes]
+
+
+def rival_plans(replay: Replay, tick: Tick) -> Iterator[Floats]:
+    """The releases of each baseline in the replay's episode, with the site's own lookahead."""
+    env = HydroVectorEnv(1, replay.scenario, split=replay.split, random_windows=False)
+    layout, hours = env.layout, iter(range(1, replay.episode.hours + 1))
+    kinds = [simple.Flat, lagrangian.LagrangianOnline, cascade.Cascade]
+    if layout.lookahead >= layout.site.horizon_hours:
+        kinds.append(cascade.CascadePaper)
+    for kind in kinds:
+        yield play(env, [replay.index], kind(layout))[0]["release_m3"]
+    yield lagrangian.plan(replay)
+    yield lagrangian.plan_as_published(replay)
+
+    def hour_by_hour(stage: str = "", done: int = 0) -> None:
+        tick(f"mpc's plan, hour {next(hours)} of {replay.episode.hours}")
+
+    yield from mpc_plans(replay.scenario, replay.split, [replay.index], layout.lookahead, False, hour_by_hour)

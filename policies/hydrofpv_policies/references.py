@@ -1,0 +1,108 @@
+"""The runs that take solving, which are kept on disk, and what a reader must know about the oracle's."""
+
+import numpy as np
+
+from hydrofpv_env.scenario import Floats, Scenario
+from hydrofpv_env.site import Plant
+from hydrofpv_env.units import SECONDS_PER_HOUR
+from hydrofpv_policies import statistics
+from hydrofpv_policies.baselines import oracle
+from hydrofpv_policies.baselines.rivals import mpc_plans
+from hydrofpv_policies.cache import Entry
+from hydrofpv_policies.progress import progress
+from hydrofpv_policies.solvers.rollout import Replay, Trajectory
+
+# A plant that is off by less than this share of what it owes has met it.
+MET = 1e-4
+WIDE_GAP = 0.01
+
+
+def oracle_runs(scenario: Scenario, split: str) -> tuple[list[Trajectory], list[float | None]]:
+    """The oracle's run in each episode, and a bound on the net revenue of any, where one is proven."""
+    replay, runs, bounds = Replay(scenario, split), [], []
+    with progress("Solving the oracle", len(replay.episodes), "episode") as tick:
+        for index, episode in enumerate(replay.episodes):
+            entry = Entry(scenario, episode, ["oracle"])
+            replay.at(index)
+            plan = entry.load() or entry.keep(oracle.solve(replay, tick))
+            runs.append(replay.follow(plan.releases))
+            bounds.append(plan.bound)
+            tick(done=1)
+    return runs, bounds
+
+
+def mpc_runs(scenario: Scenario, split: str, price_lookahead: int, contract_guard: bool) -> list[Trajectory]:
+    replay = Replay(scenario, split)
+    with progress("Running mpc", max(episode.hours for episode in replay.episodes), "hour") as tick:
+        episodes = range(len(replay.episodes))
+        plans = mpc_plans(scenario, split, episodes, price_lookahead, bool(contract_guard), tick)
+    return [replay.at(index).follow(plan) for index, plan in enumerate(plans)]
+
+
+def contract_errors(scenario: Scenario, split: str, runs: list[Trajectory]) -> Floats:
+    """Episode × plant: the deviation as a share of what is due, or of an hour's largest release if nothing is."""
+    due_m3 = np.array([episode.due_m3 for episode in scenario.split(split)])
+    hour_m3 = [SECONDS_PER_HOUR * plant.release_max_m3s for plant in scenario.site.plants]
+    return np.asarray(
+        [run["deviation_m3"].sum(axis=0) for run in runs] / np.where(due_m3 > 0, due_m3, hour_m3)
+    )
+
+
+def oracle_gap(flat: Floats, best: Floats, bounds: list[float | None]) -> float | None:
+    """(bound − oracle) / (bound − flat) over the split, or None if some episode has no bound."""
+    if None in bounds:
+        return None
+    bound = np.array(bounds, float)
+    unproven = (bound - best).sum()
+    if unproven <= statistics.NEGLIGIBLE * np.abs(best).sum():
+        return 0.0
+    return float(unproven / max((bound - flat).sum(), unproven))
+
+
+def gap_caveat(gap: float | None) -> str | None:
+    if gap is None:
+        return (
+            "No bound on the optimum is proven here, so the oracle may fall short and captures be too high."
+        )
+    if gap > WIDE_GAP:
+        return (
+            f"The oracle is proven only to within {gap:.1%} of what decisions are worth here (oracle_gap), so "
+            "captures may be too high by that share. Lakes that spill or run dry, and curved heads, widen it."
+        )
+    return None
+
+
+def _remedy(plant: Plant, run: Trajectory, at: int) -> str:
+    """Why a plant misses what it owes in the oracle's run, and the key that would help."""
+    released_too_little = run["owed_m3"][-1, at] > 0
+    if plant.storage_due_m3 is not None:
+        if released_too_little:
+            return "ends above its target. Add gates_max_m3s, or owe storage_final_min_m3 in its place"
+        key = "storage_final_min_m3" if plant.storage_target_m3 is None else "storage_target_m3"
+        return f"ends too low. Lower {key}" + (" or release_min_m3s" if plant.release_min_m3s else "")
+    if not released_too_little:
+        return "releases too much. Lower release_min_m3s or release_initial_m3s, or raise contract_mean_m3s"
+    if run["storage_m3"][-1, at] <= plant.storage_min_m3 + SECONDS_PER_HOUR * plant.release_max_m3s:
+        return "runs out of water. Lower contract_mean_m3s, or owe storage_final_min_m3 in its place"
+    return "cannot release enough. Add gates_max_m3s, or lower contract_mean_m3s"
+
+
+def penalty_caveat(
+    scenario: Scenario, split: str, best: list[Trajectory], flat: list[Trajectory]
+) -> str | None:
+    """Says so if even the oracle pays a penalty, and names the key that would help."""
+    missed = contract_errors(scenario, split, best) > MET
+    if not missed.any():
+        return None
+    deviations = np.array([run["deviation_m3"].sum(axis=0) for run in best]) * missed
+    worst, at = map(int, np.unravel_index(deviations.argmax(), deviations.shape))
+    plant = scenario.site.plants[at]
+    cause = _remedy(plant, best[worst], at)
+    if (contract_errors(scenario, split, flat)[worst] <= MET).all():
+        cause = "earns more by missing than it is fined. Raise penalty_per_m3"
+    penalty, revenue = (sum(run[key].sum() for run in best) for key in ("penalty", "revenue"))
+    return (
+        f"Even the oracle pays a penalty in {missed.any(axis=1).sum()} of {len(best)} episodes: "
+        f"{penalty:,.0f} {scenario.site.currency} on a revenue of {revenue:,.0f}. "
+        f"In {scenario.split(split)[worst].label}, plant {plant.name!r} {cause}."
+    )

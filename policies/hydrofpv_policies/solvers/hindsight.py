@@ -1,0 +1,87 @@
+"""An episode with its future known: as a network's problem, and solved directly where it is one large lake."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hydrofpv_policies.solvers.network import Problem
+from hydrofpv_policies.solvers.ramped import best_for_volume
+from hydrofpv_policies.solvers.rollout import Replay, Trajectory
+
+# A head counts as nearly level if no releases can move it by more than this share.
+SMALL_HEAD_CHANGE = 0.05
+# The tolerance of each backward pass. All but the last only find the path of the head.
+HEAD_PASSES = (1e-4, 1e-6, 1e-9)
+
+
+def problem_of(replay: Replay) -> Problem:
+    plants, flows = replay.plants, replay.flows
+    inflow, late = flows["inflow"].copy(), np.zeros(len(plants))
+    for plant in plants[plants["delay"] > 0]:
+        inflow[: plant["delay"], plant["downstream"]] += plant["release_initial"]
+        late[plant["downstream"]] += max(plant["delay"] - len(inflow), 0) * plant["release_initial"]
+    return Problem(
+        plants=plants,
+        price=replay.price,
+        room_mwh=np.maximum(plants["line_mwh"] - flows["solar_mwh"], 0.0),
+        inflow=inflow,
+        evaporation=flows["evaporation"],
+        late=late,
+        storage=np.array(replay.episode.storage_m3, float),
+        release=plants["release_initial"],
+        penalty=replay.scenario.site.penalty_per_m3,
+        due=np.array(replay.episode.due_m3, float),
+    )
+
+
+def slacks_used(replay: Replay, run: Trajectory) -> NDArray[np.bool_]:
+    """Kind × hour × plant: where a run spills, falls short, stops evaporating or jumps to its minimum."""
+    plants, release = replay.plants, run["release_m3"]
+    dust = 1e-7 * plants["turbine_max"]
+    before = np.vstack([plants["release_initial"], release[:-1]])
+    short = release < np.maximum(plants["release_min"], before - plants["ramp_down"]) - dust
+    parched = run["evaporated_m3"] < replay.flows["evaporation"] - dust
+    return np.array([run["spill_m3"] > dust, short, parched, release > before + plants["ramp_up"] + dust])
+
+
+def head_is_nearly_level(problem: Problem) -> bool:
+    reach = problem.reach
+    swing = np.maximum(problem.storage - reach.storage_low, reach.storage_high - problem.storage).max(axis=0)
+    return bool((problem.plants["head_b"] * swing <= SMALL_HEAD_CHANGE * problem.storage).all())
+
+
+def by_backward_pass(replay: Replay, problem: Problem, run: Trajectory) -> Trajectory | None:
+    """One plant's best run among those that touch no storage limit, with the head to first order around `run`.
+
+    None for a network or a steep head curve, and where the best releases do touch a limit.
+    """
+    plant, price = replay.plants[0], np.maximum(replay.price, 0.0)
+    gated_curve = plant["head_b"] > 0 and plant["release_max"] > plant["turbine_max"]
+    if len(replay.plants) > 1 or gated_curve or not head_is_nearly_level(problem):
+        return None
+    owed = problem.due[0]
+    if plant["has_target"]:
+        owed = problem.storage[0] + problem.inflow.sum() - problem.evaporation.sum() - owed
+    best, theta, cost = None, np.nan, np.zeros(len(price))
+    for tolerance in HEAD_PASSES if plant["head_b"] > 0 else HEAD_PASSES[-1:]:
+        storage = replay.starting_storages(run)[:, 0]
+        mwh_per_m3 = problem.mwh_per_m3(storage)
+        worth, full = price * mwh_per_m3, problem.room_mwh[:, 0] / mwh_per_m3
+        if best is not None:
+            # Water released now lowers the head of every later hour. Where the line is just full, a
+            # higher head saves water instead of adding output; beyond that it is worth nothing.
+            release = run["release_m3"][:, 0]
+            saving = np.where(release > full * 1.001, 0.0, np.clip(theta + cost, 0.0, worth))
+            per_storage = (
+                np.where(release < full * 0.999, worth, saving) * release * plant["head_b"] / storage
+            )
+            cost = per_storage.sum() - np.cumsum(per_storage)
+        hours = worth, np.minimum(full, plant["turbine_max"]), cost
+        path, theta = best_for_volume(
+            plant, plant["release_initial"], *hours, owed, problem.penalty, theta, tolerance
+        )
+        run = replay.follow(path[:, None])
+        if slacks_used(replay, run).any() or not np.allclose(run["release_m3"][:, 0], path, 1e-6):
+            return None
+        if best is None or run.net_revenue > best.net_revenue:
+            best = run
+    return None if abs(theta) == problem.penalty and problem.can_reach_limits() else best

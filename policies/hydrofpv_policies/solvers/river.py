@@ -1,0 +1,133 @@
+"""Plans a whole river from one observation, to the episode's end, by a linear program."""
+
+import numpy as np
+
+from hydrofpv_env.kernel.observation import OWED_BOUNDS
+from hydrofpv_env.scenario import Floats
+from hydrofpv_policies.solvers import sales, switching
+from hydrofpv_policies.solvers.network import SHORT, SPILL, Network, Problem
+from hydrofpv_policies.solvers.program import Solution
+from hydrofpv_policies.view import Reader, View
+
+# A miss costs this many times what a m³ could earn on its way down, in the dearest hour in view.
+PENALTY_FACTOR = 100
+# Running dry costs this share of a miss. Among equal plans, one that touches its limits least and latest wins.
+DRY_SHARE, TIE_BREAK = 0.05, 1e-4
+DESCENT_ROUNDS, COAXING_ROUNDS = 3, 40
+# Water and room near a lake's limits are worth keeping, for prices and inflows that nobody foresees. The
+# reserve is this many hours of the turbines deep, and its last m³ is worth this many price spreads.
+RESERVE_HOURS, RESERVE_WORTH = 24, 1.0
+RESERVE_PIECES = 4
+
+
+class RiverPlanner:
+    """A site's constants for the program. It keeps nothing from one hour to the next."""
+
+    def __init__(self, reader: Reader) -> None:
+        plants, given = reader.plants, reader.layout.site.plants
+        self.reserve_m3: Floats = np.minimum(
+            RESERVE_HOURS * plants["turbine_max"], (plants["storage_max"] - plants["storage_min"]) / 2
+        )
+        self._usual_m3 = np.array([plant.storage_initial_m3 for plant in given])
+        self._due_m3 = np.array([plant.storage_due_m3 or 0.0 for plant in given])
+        # A m³'s energy from each plant down, and the number of plants that it passes.
+        self._mwh_per_m3, self._passes = np.array([plant.mwh_per_m3 for plant in given]), np.ones(len(given))
+        for at in plants["turn"][::-1].tolist():
+            if (below := plants["downstream"][at]) >= 0:
+                self._mwh_per_m3[at] += self._mwh_per_m3[below]
+                self._passes[at] += self._passes[below]
+
+    def plan(self, view: View, env: int) -> Floats | None:
+        """Releases per step and plant, of which the first are the published hours. None if HiGHS finds none."""
+        network = self._network(view, env)
+        solver = network.program.solver(presolve="off")
+        plan = relaxed = solver.solve()
+        if relaxed is not None and not switching.is_real(network, relaxed):
+            plan = switching.descend(network, solver, _real_slacks(network, relaxed), DESCENT_ROUNDS)
+            if plan is None or network.penalty(plan) > network.penalty(relaxed) + 1e-2:
+                coaxed = switching.coax(network, solver, relaxed, COAXING_ROUNDS)
+                other = switching.descend(network, solver, _real_slacks(network, coaxed), DESCENT_ROUNDS)
+                plan = max(filter(None, (plan, other)), key=lambda each: each.gain, default=coaxed)
+        return None if plan is None else network.releases(plan)
+
+    def _problem(self, view: View, env: int) -> Problem:
+        plants, left, arrivals = view.plants, view.hours_left[env], view.arrivals_m3[env].T
+        seen = min(left, view.prices.shape[1])
+        inflow = view.inflow_m3[env].T[np.minimum(np.arange(left), seen - 1)]
+        inflow[: len(arrivals)] += arrivals[:left]
+        dearest = max(view.prices[env, :seen].max(), view.priced("price_curve")[env].max(), 1.0)
+        # An owed rate at the end of its range tells only that the target is lower, or higher, still.
+        rate, target = view.entry("owed_rate")[env], view.target_m3[env]
+        target = np.where(rate >= OWED_BOUNDS[1], np.minimum(target, self._due_m3), target)
+        target = np.where(rate <= OWED_BOUNDS[0], np.maximum(target, self._due_m3), target)
+        return Problem(
+            plants=plants,
+            price=view.prices[env, :seen],
+            room_mwh=view.room_mwh[env, :, :seen].T,
+            inflow=inflow,
+            evaporation=np.zeros_like(inflow),
+            late=arrivals[left:].sum(axis=0),
+            storage=np.clip(view.storage_m3[env], plants["storage_min"], plants["storage_max"]),
+            release=view.release_m3[env],
+            # A plant's own obligation outranks those of all the plants below it.
+            penalty=PENALTY_FACTOR * dearest * self._mwh_per_m3.max() * self._passes,
+            due=np.where(plants["has_target"], target, view.owed_m3[env]),
+        )
+
+    def _network(self, view: View, env: int) -> Network:
+        problem, plants = self._problem(view, env), view.plants
+        network, even = Network(problem), np.maximum(view.owed_m3[env] / view.hours_left[env], 0.0)
+        # A head curve is too steep near an empty lake to be taken as linear there.
+        level = np.maximum(problem.storage, (problem.storage + self._usual_m3) / 2)
+        sales.sell_near(network, np.broadcast_to(level, problem.room_mwh.shape), even)
+        if len(problem.price) < len(problem.inflow):
+            curve = np.maximum(view.priced("price_curve")[env], 0.0)
+            usable = np.maximum(
+                view.entry("usable_rate")[env] * plants["release_max"] - plants["release_min"], 0
+            )
+            sales.sell_later(
+                network, level, (curve[:, 1:] + curve[:, :-1]) / 2, usable / (curve.shape[1] - 1), even
+            )
+            self._keep_reserves(network)
+        early = np.linspace(2, 1, len(network.lengths))[:, None] * network.lengths
+        network.program.earn(-TIE_BREAK * early, network.slack)
+        network.program.earn(
+            -DRY_SHARE * network.fines[0].min() * early / network.lengths, network.slack[SHORT]
+        )
+        return network
+
+    def _keep_reserves(self, network: Network) -> None:
+        """Charge for each lake's reserves that are used up when the published hours end."""
+        program, problem, plants = network.program, network.problem, network.problem.plants
+        later, storage = len(problem.inflow) - len(problem.price), network.storage[len(problem.price) - 1]
+        worth = (
+            RESERVE_WORTH
+            * min(later / (2 * RESERVE_HOURS), 1)
+            * self._mwh_per_m3
+            * network.unit
+            / network.money
+        )
+        depth, shares = (
+            self.reserve_m3 / network.unit,
+            (np.arange(RESERVE_PIECES)[:, None] + 0.5) / RESERVE_PIECES,
+        )
+        for sign, limit in (
+            (1, network.stored(plants["storage_min"])),
+            (-1, network.stored(plants["storage_max"])),
+        ):
+            exists = np.isfinite(limit)
+            used = program.variables(exists & (shares > 0), 0.0, depth / RESERVE_PIECES)
+            program.earn(-worth * shares, used)
+            rows = program.rows(exists, sign * limit + depth, np.inf, (sign, storage))
+            program.add(np.broadcast_to(rows, used.shape), 1.0, used)
+
+
+def _real_slacks(network: Network, plan: Solution) -> switching.Flags:
+    """The slacks that a plan's releases would really use: a lake keeps what the plan spills until it is full."""
+    storage, slack, plants = plan.values[network.storage], plan.values[network.slack], network.problem.plants
+    top, bottom = network.stored(plants["storage_max"]), network.stored(plants["storage_min"])
+    excess = np.maximum(storage + np.cumsum(slack[SPILL] * network.lengths, axis=0) - top, 0.0)
+    used = slack > switching.DUST
+    used[SPILL] = np.diff(np.maximum.accumulate(excess), axis=0, prepend=0) > switching.DUST
+    used[SHORT] &= storage < bottom + switching.DUST
+    return used

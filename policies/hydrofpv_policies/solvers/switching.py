@@ -1,0 +1,117 @@
+"""Holds a network's plan to its either-ors: by a local search over them, or by branch and bound."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hydrofpv_env.scenario import Floats
+from hydrofpv_policies.solvers.network import Network
+from hydrofpv_policies.solvers.program import Solution, Solver
+
+Flags = NDArray[np.bool_]
+
+# In the program's units, a volume or a gain below this is rounding.
+DUST = 1e-6
+# In `coax`: the first toll, its growth from round to round, and the share of the tolls so far that stays.
+FIRST_TOLL, TOLL_GROWTH, TOLL_MEMORY = 0.01, 1.4, 0.7
+# HiGHS does not report the work of these, so it could not be limited. The search has a start of its own.
+BRANCHING = {
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_find_analytic_centre": False,
+    "mip_detect_symmetry": False,
+    "mip_allow_restart": False,
+    "presolve": "off",
+    "mip_pscost_minreliable": 0,
+    "mip_rel_gap": 0.0,
+}
+
+
+def _gaps(network: Network, values: Floats) -> Floats:
+    """How far each pinned variable is from its limit. A release under its minimum counts as at it."""
+    switches = network.switches
+    gaps = values[switches.pinned] - switches.limit
+    return np.asarray(np.where(switches.above, -gaps, gaps))
+
+
+def is_real(network: Network, solution: Solution) -> bool:
+    """Whether a plan uses its slacks only at their limits, as a river would."""
+    slacks = solution.values[network.switches.slack]
+    return bool((np.minimum(slacks, _gaps(network, solution.values)) < DUST).all())
+
+
+def _hold(network: Network, solver: Solver, on: Flags) -> None:
+    """Pin the switches that are `on`, and forbid the slacks of the others."""
+    slack, pinned, limit, up, _ = network.switches
+    low, high = solver.low.copy(), solver.high.copy()
+    limit = np.clip(limit, low[pinned], high[pinned])
+    low[pinned[on & up]], high[pinned[on & ~up]] = limit[on & up], limit[on & ~up]
+    high[slack[~on]] = 0.0
+    changed = np.union1d(slack, pinned)
+    solver.bound(changed, low[changed], high[changed])
+
+
+def coax(network: Network, solver: Solver, relaxed: Solution, rounds: int) -> Solution:
+    """From the relaxed plan towards a real one, by a rising toll on each slack times its gap to the limit.
+
+    It commits to no switch early, so it finds plans that lie far from those of the baselines.
+    """
+    slack, pinned, _, above, _ = network.switches
+    changed, which = np.unique(np.append(slack, pinned), return_inverse=True)
+    spans, tolls, plan = solver.high[pinned] - solver.low[pinned] + DUST, np.zeros(len(changed)), relaxed
+    solver.bound(changed, solver.low[changed], solver.high[changed])
+    for count in range(rounds):
+        if is_real(network, plan):
+            break
+        gaps, used = np.maximum(_gaps(network, plan.values), 0.0), plan.values[slack]
+        slopes = np.append(gaps / spans, np.where(above, -used, used) / spans)
+        tolls = TOLL_MEMORY * tolls + FIRST_TOLL * TOLL_GROWTH**count * np.bincount(which, slopes)
+        solver.toll(changed, tolls)
+        plan = solver.solve() or plan
+    solver.toll(changed, 0 * tolls)
+    return plan
+
+
+def descend(network: Network, solver: Solver, used: Flags, rounds: int) -> Solution | None:
+    """The best real plan near one that has `used` these slacks, kind × step × plant, if there is any.
+
+    Where a lake just touches a limit, either side of the switch holds the plan. Each round tries the side
+    that promises more.
+    """
+    switches, best = network.switches, None
+    on = used.ravel()[switches.place]
+    for _ in range(rounds):
+        _hold(network, solver, on)
+        found = solver.solve()
+        if found is None or (best is not None and found.gain < best.gain + DUST):
+            return best or found
+        best, before = found, on
+        wanted = (found.values[switches.slack] > DUST) | (found.margins[switches.slack] > DUST)
+        blocked = np.zeros(used.size, bool)
+        blocked[switches.place[_gaps(network, found.values) > DUST]] = True
+        on = wanted & ~blocked[switches.place]
+        if (on == before).all():
+            break
+    return best
+
+
+def branch(
+    network: Network, start: Solution | None, work: int, gap: float, tick: Callable[[], object]
+) -> tuple[Solution | None, float]:
+    """The best real plan that branch and bound finds from a real `start`, and a bound on all of them.
+
+    It stops within `gap` of the bound, or after `work`. This adds a binary variable per switch to the network's program.
+    """
+    program, (slack, pinned, limit, above, place) = network.program, network.switches
+    (low, high), every = program.bounds(), np.ones(len(slack), bool)
+    sign = np.where(above, -1.0, 1.0)
+    widest = sign * (np.where(above, low[pinned], high[pinned]) - limit)
+    places, first, which = np.unique(place, return_index=True, return_inverse=True)
+    on = program.variables(every[first], 0, 1, whole=True)
+    program.rows(every[first], -np.inf, 0, (1, slack[first]), (-network.largest.ravel()[places], on))
+    program.rows(every, -np.inf, widest + sign * limit, (sign, pinned), (widest, on[which]))
+    values = None if start is None else np.append(start.values[:-1], start.values[slack[first]] > DUST)
+    return program.solver(**BRANCHING, mip_abs_gap=gap).branch(values, work, tick)
