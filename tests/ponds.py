@@ -1,4 +1,4 @@
-"""Random rivers of the size that users bring, and a mixed-integer program that shares no code with the oracle."""
+"""Random rivers of users' size, and a mixed-integer program that shares no code with the oracle."""
 
 import itertools
 
@@ -52,9 +52,9 @@ def _wandering(rng, shape, memory):
 
 
 def pond_site(seed, plain=False):
-    """One to five plants over a week, or a month for every fourth seed. Two seeds in three have a steady inflow.
+    """One to five plants over a week, or a month for every fourth seed.
 
-    `plain` keeps to constant heads.
+    Two seeds in three have a steady inflow. `plain` keeps to constant heads.
     """
     rng = np.random.default_rng([seed, 11])
     count, hours = 1 + seed % 5, 744 if seed % 4 == 3 else 168

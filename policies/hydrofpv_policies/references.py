@@ -40,7 +40,7 @@ def mpc_runs(scenario: Scenario, split: str, price_lookahead: int, contract_guar
 
 
 def contract_errors(scenario: Scenario, split: str, runs: list[Trajectory]) -> Floats:
-    """Episode × plant: the deviation as a share of what is due, or of an hour's largest release if nothing is."""
+    """Episode × plant: the deviation as a share of what is due, or else of an hour's largest release."""
     due_m3 = np.array([episode.due_m3 for episode in scenario.split(split)])
     hour_m3 = [SECONDS_PER_HOUR * plant.release_max_m3s for plant in scenario.site.plants]
     return np.asarray(
@@ -61,9 +61,7 @@ def oracle_gap(flat: Floats, best: Floats, bounds: list[float | None]) -> float 
 
 def gap_caveat(gap: float | None) -> str | None:
     if gap is None:
-        return (
-            "No bound on the optimum is proven here, so the oracle may fall short and captures be too high."
-        )
+        return "No bound on the optimum is proven here, so captures may be too high."
     if gap > WIDE_GAP:
         return (
             f"The oracle is proven only to within {gap:.1%} of what decisions are worth here (oracle_gap), so "

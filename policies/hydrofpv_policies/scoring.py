@@ -82,7 +82,7 @@ class Comparison:
         ]
         best = oracle.net_revenue + 1e-5 * oracle.totals("revenue") + 1e-9
         found += [
-            f"{name} beats the oracle in an episode whose optimum is not proven, so captures here are too high."
+            f"{name} beats the oracle in an episode whose optimum is not proven, so captures are too high."
             for name, result in self.results.items()
             if (result.net_revenue > best).any()
         ]

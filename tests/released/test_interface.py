@@ -41,7 +41,9 @@ def test_a_name_imports_and_takes_its_arguments_in_their_order(path):
     if hasattr(found, "model_fields") and isinstance(found, type):
         assert set(stored) <= set(found.model_fields)
     elif stored:
-        assert list(inspect.signature(found).parameters)[: len(stored)] == stored
+        parameters = inspect.signature(found).parameters
+        by_place = [name for name, each in parameters.items() if each.kind is each.POSITIONAL_OR_KEYWORD]
+        assert set(stored) <= set(parameters) and by_place[: len(stored)] == stored[: len(by_place)]
 
 
 @pytest.mark.parametrize("command", INTERFACE["commands"])

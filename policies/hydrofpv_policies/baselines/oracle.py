@@ -53,7 +53,7 @@ def plan(replay: Replay) -> Floats:
 
 
 def quick_plan(replay: Replay) -> Floats:
-    """The first plan that the oracle finds. Where a lake spills or runs dry, `plan` may better it a little."""
+    """The first plan that the oracle finds. Where a lake spills or runs dry, `plan` may better it."""
     return _Search(replay).best["release_m3"]
 
 
@@ -165,7 +165,7 @@ class _Search:
             self._refine(even)
 
     def _refine(self, run: Trajectory) -> None:
-        """Improve a run by linear programs, with its hours at a limit kept or moved, and its head taken as linear."""
+        """Improve a run by linear programs around it, which move its hours at a limit and its heads."""
         replay, curved = self.replay, self.curved.any()
         radius = np.where(
             self.curved, 0.25 * np.maximum(self.problem.storage, run["storage_m3"].max(axis=0)), np.inf

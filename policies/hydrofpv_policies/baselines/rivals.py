@@ -37,11 +37,11 @@ def rival_plans(replay: Replay, tick: Tick) -> Iterator[Floats]:
     """The releases of each baseline in the replay's episode, with the site's own lookahead."""
     env = HydroVectorEnv(1, replay.scenario, split=replay.split, random_windows=False)
     layout, hours = env.layout, iter(range(1, replay.episode.hours + 1))
-    kinds = [simple.Flat, lagrangian.LagrangianOnline, cascade.Cascade]
+    policies = [simple.Flat(layout), lagrangian.LagrangianOnline(layout), cascade.Cascade(layout)]
     if layout.lookahead >= layout.site.horizon_hours:
-        kinds.append(cascade.CascadePaper)
-    for kind in kinds:
-        yield play(env, [replay.index], kind(layout))[0]["release_m3"]
+        policies.append(cascade.CascadePaper(layout))
+    for policy in policies:
+        yield play(env, [replay.index], policy)[0]["release_m3"]
     yield lagrangian.plan(replay)
     yield lagrangian.plan_as_published(replay)
 

@@ -1,4 +1,4 @@
-"""An episode with its future known: as a network's problem, and solved directly where it is one large lake."""
+"""An episode with its future known: as a network's problem, and solved directly for one large lake."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,7 +50,7 @@ def head_is_nearly_level(problem: Problem) -> bool:
 
 
 def by_backward_pass(replay: Replay, problem: Problem, run: Trajectory) -> Trajectory | None:
-    """One plant's best run among those that touch no storage limit, with the head to first order around `run`.
+    """One plant's best run that touches no storage limit, with the head to first order around `run`.
 
     None for a network or a steep head curve, and where the best releases do touch a limit.
     """
@@ -58,7 +58,7 @@ def by_backward_pass(replay: Replay, problem: Problem, run: Trajectory) -> Traje
     gated_curve = plant["head_b"] > 0 and plant["release_max"] > plant["turbine_max"]
     if len(replay.plants) > 1 or gated_curve or not head_is_nearly_level(problem):
         return None
-    owed = problem.due[0]
+    owed, penalty = problem.due[0], replay.scenario.site.penalty_per_m3
     if plant["has_target"]:
         owed = problem.storage[0] + problem.inflow.sum() - problem.evaporation.sum() - owed
     best, theta, cost = None, np.nan, np.zeros(len(price))
@@ -77,11 +77,11 @@ def by_backward_pass(replay: Replay, problem: Problem, run: Trajectory) -> Traje
             cost = per_storage.sum() - np.cumsum(per_storage)
         hours = worth, np.minimum(full, plant["turbine_max"]), cost
         path, theta = best_for_volume(
-            plant, plant["release_initial"], *hours, owed, problem.penalty, theta, tolerance
+            plant, plant["release_initial"], *hours, owed, penalty, theta, tolerance
         )
         run = replay.follow(path[:, None])
         if slacks_used(replay, run).any() or not np.allclose(run["release_m3"][:, 0], path, 1e-6):
             return None
         if best is None or run.net_revenue > best.net_revenue:
             best = run
-    return None if abs(theta) == problem.penalty and problem.can_reach_limits() else best
+    return None if abs(theta) == penalty and problem.can_reach_limits() else best

@@ -70,7 +70,8 @@ def fits_the_river(
     for env in range(len(paths)):
         hours, seen = left[env], min(left[env], paths.shape[2])
         fed = np.zeros((len(plants), hours))
-        for at in plants["turn"]:
+        for turn in range(len(plants)):
+            at = int(plants[turn].turn)
             plant, water, last, rest = plants[at], storage[env, at], release[env, at], owed[env, at]
             for hour in range(hours):
                 least, most = next_range(plant, last)

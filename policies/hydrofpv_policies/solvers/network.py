@@ -174,7 +174,7 @@ class Network:
         self.program.add(rows[step], volume[:, None] * np.asarray(factor), self.release[source])
 
     def _add_arriving(self, rows: Indices, factor: Floats) -> None:
-        """Add what comes from upstream, times a factor, to rows per step and plant and those after the end."""
+        """Add what comes from upstream, times a factor, to rows per step, and one more for later."""
         plants = self.problem.plants
         for delay in set(plants["delay"][plants["downstream"] >= 0].tolist()):
             above = np.flatnonzero((plants["downstream"] >= 0) & (plants["delay"] == delay))
@@ -206,8 +206,10 @@ class Network:
         self._add_arriving(np.vstack([balance, np.where(targets, met, ABSENT)]), signs)
 
     def _spill_limits(self) -> None:
-        """A lake that spills is not falling, so it lets go no more than it gets. These rows are linear hulls of
-        that, which keep the program from spilling at will."""
+        """A lake that spills is not falling, so it lets go no more than it gets.
+
+        These rows are linear hulls of that, which keep the program from spilling at will.
+        """
         p, program, spill = self.problem, self.program, self.slack[SPILL]
         low, high, own = (
             p.steps.sums(each) / self.unit for each in (p.reach.fed_low, p.reach.fed_high, p.inflow)

@@ -22,7 +22,7 @@ def _limits_that_matter(network: Network) -> NDArray[np.bool_]:
 
 
 def _probe(solver: Solver, variable: int, side: int, goal: float, gain: float) -> float | None:
-    """A bound on a variable in every solution that gains more than `gain`, if holding it at `goal` proves one.
+    """A bound on a variable in every solution that gains `gain`, if holding it at `goal` proves one.
 
     The optimum is concave in the value held, so its tangent says how far from there it stays below `gain`.
     """

@@ -80,7 +80,7 @@ class Program:
         earners, gains = np.hstack(self._gains)
         places = rows.astype(np.int32), columns.astype(np.int32)
         matrix = sparse.csc_array((factors, places), (self.height, self.width))
-        costs = -np.bincount(earners.astype(np.int64), gains, self.width)
+        costs = -np.bincount(earners.astype(np.int64), gains, self.width).astype(float)
         highs: Any = highspy.Highs()
         for name, value in {"output_flag": False, "parallel": "off", **options}.items():
             highs.setOptionValue(name, value)

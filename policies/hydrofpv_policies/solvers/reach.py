@@ -31,7 +31,8 @@ class Reach(NamedTuple):
 @compiled
 def _fill(plants: Records, storage: Floats, release: Floats, evaporation: Floats, reach: Reach) -> None:
     hours, floors, ceilings = len(evaporation), reach.storage_low, reach.storage_high
-    for at in plants["turn"]:
+    for turn in range(len(plants)):
+        at = int(plants[turn].turn)
         plant = plants[at]
         bottom, top = plant.storage_min, plant.storage_max
         # A corridor narrows the hours before it too, since a lake fills and falls only so fast.

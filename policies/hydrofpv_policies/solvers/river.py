@@ -11,7 +11,7 @@ from hydrofpv_policies.view import Reader, View
 
 # A miss costs this many times what a m³ could earn on its way down, in the dearest hour in view.
 PENALTY_FACTOR = 100
-# Running dry costs this share of a miss. Among equal plans, one that touches its limits least and latest wins.
+# Running dry costs this share of a miss. Of equal plans, one that touches its limits least and latest wins.
 DRY_SHARE, TIE_BREAK = 0.05, 1e-4
 DESCENT_ROUNDS, COAXING_ROUNDS = 3, 40
 # Water and room near a lake's limits are worth keeping, for prices and inflows that nobody foresees. The
@@ -38,7 +38,7 @@ class RiverPlanner:
                 self._passes[at] += self._passes[below]
 
     def plan(self, view: View, env: int) -> Floats | None:
-        """Releases per step and plant, of which the first are the published hours. None if HiGHS finds none."""
+        """Releases per step and plant, the published hours first. None if HiGHS finds no plan."""
         network = self._network(view, env)
         solver = network.program.solver(presolve="off")
         plan = relaxed = solver.solve()
@@ -123,7 +123,7 @@ class RiverPlanner:
 
 
 def _real_slacks(network: Network, plan: Solution) -> switching.Flags:
-    """The slacks that a plan's releases would really use: a lake keeps what the plan spills until it is full."""
+    """The slacks that a plan would really use: a lake keeps what the plan spills, until it is full."""
     storage, slack, plants = plan.values[network.storage], plan.values[network.slack], network.problem.plants
     top, bottom = network.stored(plants["storage_max"]), network.stored(plants["storage_min"])
     excess = np.maximum(storage + np.cumsum(slack[SPILL] * network.lengths, axis=0) - top, 0.0)

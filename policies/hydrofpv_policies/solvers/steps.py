@@ -32,7 +32,7 @@ class Steps:
         return np.add.reduceat(series, self.edges[:-1])
 
     def arrivals(self, delay: int, straight: bool) -> tuple[Indices, Indices, Floats]:
-        """Triples of a step, an earlier one, and the volume that the first gets per unit of the second's flow.
+        """Steps, earlier steps, and the volume that each of the first gets per unit of the other's flow.
 
         One step more stands for all later hours. A flow that is not `straight` is level within each step.
         """
@@ -60,4 +60,4 @@ def _arrivals(steps: Steps, delay: int, straight: bool) -> tuple[Indices, Indice
     pairs = np.tile(arrives, 2) * len(edges) + np.append(leaves, leaves - 1)
     weights = np.append(share, 1 - share)
     pairs, which = np.unique(pairs[weights > 0], return_inverse=True)
-    return pairs // len(edges), pairs % len(edges), np.bincount(which, weights[weights > 0])
+    return pairs // len(edges), pairs % len(edges), np.bincount(which, weights[weights > 0]).astype(float)

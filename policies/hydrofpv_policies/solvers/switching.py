@@ -103,7 +103,7 @@ def branch(
 ) -> tuple[Solution | None, float]:
     """The best real plan that branch and bound finds from a real `start`, and a bound on all of them.
 
-    It stops within `gap` of the bound, or after `work`. This adds a binary variable per switch to the network's program.
+    It stops within `gap` of the bound, or after `work`. It adds binary variables to the network's program.
     """
     program, (slack, pinned, limit, above, place) = network.program, network.switches
     (low, high), every = program.bounds(), np.ones(len(slack), bool)
@@ -113,5 +113,7 @@ def branch(
     on = program.variables(every[first], 0, 1, whole=True)
     program.rows(every[first], -np.inf, 0, (1, slack[first]), (-network.largest.ravel()[places], on))
     program.rows(every, -np.inf, widest + sign * limit, (sign, pinned), (widest, on[which]))
-    values = None if start is None else np.append(start.values[:-1], start.values[slack[first]] > DUST)
+    values = (
+        None if start is None else np.append(start.values[:-1], 1.0 * (start.values[slack[first]] > DUST))
+    )
     return program.solver(**BRANCHING, mip_abs_gap=gap).branch(values, work, tick)

@@ -106,7 +106,7 @@ def _as_example(scenario: Scenario) -> Scenario:
     plants = scenario.site.plants
     inflow_m3 = prosumer.natural_inflow_m3(scenario.site) + _rain_m3(scenario)[scenario.hours.hour]
     start_m3 = tuple(plant.storage_initial_m3 for plant in plants)
-    target_m3 = tuple(plant.storage_target_m3 or 0.0 for plant in plants)
+    target_m3 = tuple(plant.storage_due_m3 or 0.0 for plant in plants)
     episodes = tuple(
         dataclasses.replace(day, storage_m3=start_m3, due_m3=target_m3) for day in scenario.episodes
     )

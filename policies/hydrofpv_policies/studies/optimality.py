@@ -108,7 +108,7 @@ def first_week(scenario: Scenario, episode: Episode) -> Episode:
         return dataclasses.replace(
             week, due_m3=(float(acre_feet_a_day[week.rows].sum() * M3_PER_ACRE_FOOT / 24),)
         )
-    targets = [plant.storage_target_m3 is not None for plant in scenario.site.plants]
+    targets = [plant.storage_due_m3 is not None for plant in scenario.site.plants]
     start_m3 = np.where(targets, episode.storage_m3, 0.0)
     due_m3 = start_m3 + (np.array(episode.due_m3) - start_m3) * WEEK_HOURS / episode.hours
     return dataclasses.replace(week, due_m3=tuple(due_m3.tolist()))

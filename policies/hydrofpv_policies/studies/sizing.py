@@ -240,7 +240,7 @@ def _prepared(largest: Scenario, built: NDArray[np.bool_], notes: list[str]) -> 
             # Every point must lose water from the same surface, or a larger array would add evaporation.
             covered_m3 = largest.saved_m3_per_mw[:, at] * plants[at].fpv_mw
             open_water_m3[:, at] = covered_m3 / technology_of(plants[at]).suppression
-    if any(plants[at].storage_target_m3 is None for at in np.flatnonzero(built)):
+    if any(plants[at].storage_due_m3 is None for at in np.flatnonzero(built)):
         notes.append(
             "Under a release contract, saved water stays in the lake: it earns only through the head."
         )
@@ -254,7 +254,7 @@ def _dispatch(
     weights: Floats,
     chosen: NDArray[np.bool_],
 ) -> _Year:
-    runs = running.run(HindsightPolicy(oracle.plan), scenario, split)
+    runs = running.run(HindsightPolicy(oracle.quick_plan), scenario, split)
 
     def yearly(key: str) -> Floats:
         return np.asarray(weights @ np.concatenate([each[key] for each in runs]))

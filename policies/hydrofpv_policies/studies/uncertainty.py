@@ -100,7 +100,7 @@ class Study(Result):
 def causal_policies(site: Site) -> list[str]:
     """The default policies. Between storage limits `mpc` solves a program an hour, too slow for 400 runs."""
     names = ["flat", "lagrangian-online"]
-    if any(plant.storage_target_m3 is not None for plant in site.plants):
+    if any(plant.storage_due_m3 is not None for plant in site.plants):
         names.append("cascade")
     return names if any(plant.storage_max_m3 for plant in site.plants) else [*names, "mpc"]
 
