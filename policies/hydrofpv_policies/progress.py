@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Protocol
 
-from tqdm import tqdm
+from tqdm import tqdm  # type: ignore[import-untyped]
 
 QUIET_SECONDS = 2
 

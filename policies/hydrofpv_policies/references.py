@@ -64,7 +64,7 @@ def gap_caveat(gap: float | None) -> str | None:
         return "No bound on the optimum is proven here, so captures may be too high."
     if gap > WIDE_GAP:
         return (
-            f"The oracle is proven only to within {gap:.1%} of what decisions are worth here (oracle_gap), so "
+            f"The oracle is proven only to within {gap:.1%} of what is at stake here (oracle_gap), so "
             "captures may be too high by that share. Lakes that spill or run dry, and curved heads, widen it."
         )
     return None
