@@ -25,6 +25,8 @@ PV_OUTPUT_OPTIONS = ("rated_kw", "repeat_year", *SERIES_OPTIONS)
 # Cold, bright hours take modules a little past their rating. Nothing takes them this far.
 _MOST_SHARE = 1.25
 _HOURS_A_YEAR = 8760
+# The year whose rules give a zone's standard time, where the hours belong to no year.
+_YEAR_OF_ZONES = 2025
 
 
 def _rated_kw(piece: Piece, given: float | None, notes: Notes) -> float:
@@ -57,7 +59,7 @@ def _zones(pieces: list[Piece], options: Options, notes: Notes) -> list[dt.tzinf
             [piece.line for piece in pieces], options.timezone, options.default_timezone, notes
         )
     if named := options.timezone or options.default_timezone:
-        zone = _standard_time(get_zone(named), dt.date.today().year)
+        zone = _standard_time(get_zone(named), _YEAR_OF_ZONES)
         notes.add(f"The hours were read as standard time in {named}, which is {zone}.")
     else:
         zone = fixed_zone(round((first.around.stated("lon|long|longitude") or 0.0) / 15) * HOUR_S)
@@ -79,6 +81,10 @@ def checked_shares(shares: "pd.Series[float]", notes: Notes) -> "pd.Series[float
         )
     if len(known) >= 24 * 28 and known.max() < (0.3 if len(known) >= 24 * 300 else 0.02):
         raise InputError(f"The output never passes {known.max():.2g} of the rated power. {fix}")
+    if len(known) == len(shares) >= 48 and known.min() > 0.05:
+        raise InputError(
+            "The output never drops to zero at night. It must be that of each hour, not of each day."
+        )
     by_hour = shares.groupby(np.arange(len(shares)) % 24)
     if len(shares) > 48 and (dark := by_hour.transform("count") == 0).any():
         notes.caveat("Some hours of the day have no value on any day, and were taken as night.")

@@ -47,7 +47,8 @@ def imgw(style, station=151000010, shift=0):
 
 @pytest.mark.parametrize("style", IMGW)
 def test_imgw_s_year_starts_in_november_and_its_flow_has_the_decimals(write, style):
-    path = write(*imgw(style, 151000020, shift=50), *imgw(style), encoding="cp1250")
+    title = [] if style == "quoted whole" else ["Dane dobowe"]
+    path = write(*title, *imgw(style, 151000020, shift=50), *imgw(style), encoding="cp1250")
     assert_counts_up(read_series(path, "flow", node=151000010), "2020-12-25T00:00+01:00", 12, 24)
     with pytest.raises(InputError, match=r"'151000010', '151000020'.*--node"):
         read_series(path, "flow")

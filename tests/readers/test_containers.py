@@ -144,6 +144,7 @@ def test_a_pattern_chooses_among_the_files_of_an_archive(write):
 RECORDS = [{"time": stamp, "price": price} for stamp, price in zip(STAMPS, PRICES, strict=True)]
 DOCUMENTS = {
     "records": json.dumps(RECORDS),
+    "records in fences": f"```json\n{json.dumps(RECORDS)}\n```",
     "a record a line": "\n".join(map(json.dumps, RECORDS)),
     "records in an answer": json.dumps({"status": "ok", "created": "2024-06-01", "result": {"rows": RECORDS, "daily": RECORDS[:2]}}),
     "features": json.dumps({"features": [{"geometry": {"coordinates": [5.5, 60.5]}, "properties": record} for record in RECORDS]}),

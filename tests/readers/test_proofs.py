@@ -117,6 +117,7 @@ SWAPPED = [
         (["Year," + across(WATER_YEAR), "2024," + across([5.5] * 12)], 'name that column "water year"'),
         (["date," + across(f"v{day}" for day in range(1, 32)), "2023-02-01," + across([5.5] * 31)], "'5.5' on a day that its month lacks"),
         (["date," + across(f"v{day}" for day in range(1, 32)), *(f"2023-02-{day}," + across([5.5] * 31) for day in (14, 15))], "'v1' to 'v31' may be periods"),
+        (["date," + across(f"Day {day}" for day in range(1, 25)), "2023-02-01," + across([5.5] * 24)], "'Day 1' to 'Day 24' may be periods"),
         (["date," + across(f"H{hour}" for hour in range(7, 23)), "2023-02-14," + across([5.5] * 16)], "'H7' to 'H22' may be periods"),
         (["time,00,15,30,45", *(f"2023-02-14 {hour:02}:00,5.5,6.5,7.5,8.5" for hour in range(24))], "'00' to '45' may be periods"),
         ([f"2023-02-{day}," + across([5.5] * 24) for day in (14, 15)], "'column 2' to 'column 25' may be periods"),
@@ -166,6 +167,19 @@ def test_numbered_stations_are_series_and_not_hours(write):
         *(f"2023-02-{day}," + across(range(10, 34)) for day in (14, 15)),
     )
     assert values_of(path, "flow", column="Station 3", unit="m3/s") == [12] * 48
+
+
+@pytest.mark.parametrize("others", [["soil 0-7", "soil 7-14", "soil 14-21"], [f"x{n}" for n in range(1, 25)]])
+def test_numbered_columns_do_not_displace_a_series_that_has_its_own(write, others):
+    rows = (f"2023-02-{day},12.5," + across([3.5] * len(others)) for day in (14, 15))
+    assert values_of(write("date,flow (m3/s)," + across(others), *rows), "flow") == [12.5] * 48
+
+
+def test_naming_a_station_does_not_make_its_level_a_flow(write):
+    path = write("ID,PARAM,Date,Value", "08XX001,2,2020/01/01,1.5", "08XX001,2,2020/01/02,1.6")
+    with pytest.raises(InputError, match="'PARAM' is '2', which is not a flow"):
+        read_series(path, "flow", node="08XX001")
+    assert values_of(path, "flow", node="08XX001,2")[0] == 1.5
 
 
 def test_a_station_is_chosen_by_its_number_in_a_column_with_no_name(write):

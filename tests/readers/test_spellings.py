@@ -120,7 +120,7 @@ def across_the_day(rng, starts, step, date, values):
         lambda n: n + 1,
         lambda n: f"Period {n + 1}",
         lambda n: f"Pris{n + 1:02}",
-        lambda n: f"P_{n + 1}_x",
+        lambda n: f"Unit price_{n + 1}_net",
     ]
     if per_hour == 1:
         names += [

@@ -112,6 +112,7 @@ SERVICES = {
     "NASA POWER as JSON": (nasa_json(), False),
     "Open-Meteo as JSON": (open_meteo_json(), False),
     "SolarAnywhere": (solaranywhere(ROWS), False),
+    "SolarAnywhere under a title": (["Weather at the dam", *solaranywhere(ROWS)], False),
     "SolarAnywhere as TMY3": (
         [solaranywhere([])[0], "Date (MM/DD/YYYY),Time (HH:MM),GHI (W/m^2),DNI (W/m^2)),DHI (W/m^2),Dry-bulb (C),Dew-point (C),RHum (%),Wspd (m/s)",
          *(f"{r.Index + HOUR:%m/%d/%Y,%H:%M},{r.ghi},{r.dni},{r.dhi},21,,55,3" for r in ROWS)], False,
@@ -167,6 +168,15 @@ def test_nasa_power_that_names_no_clock_is_solar_time_with_a_warning(write):
     with pytest.warns(DataWarning, match="local solar time, was assumed"):
         weather = read_weather(write(*nasa("", ROWS)))
     assert (weather.hours.index[0], weather.altitude_m) == (SKY.index[0], 120.5)
+
+
+def test_the_latest_days_that_a_service_has_yet_to_fill_are_cut_off(write):
+    later = [
+        f"{time:%Y,%m,%d,%H},-999,5,-999,-999,21,15,55,9,3"
+        for time in pd.date_range("2021-06-17", periods=96, freq="h")
+    ]
+    with pytest.warns(DataWarning, match="96 hours at the file's ends"):
+        assert read_weather(write(*nasa(" in LST", ROWS), *later)).hours.index.tolist() == SKY.index.tolist()
 
 
 def test_open_meteo_s_snapshots_and_its_wind_without_a_unit(write):

@@ -19,6 +19,7 @@ from hydrofpv_env.readers.notes import listing, naming
 Files = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 ZIP_MAGIC = b"PK\x03\x04"
+ARCHIVE_ERRORS = (OSError, EOFError, RuntimeError, ValueError, zipfile.BadZipFile, zlib.error)
 _GZIP_MAGIC = b"\x1f\x8b"
 _WORKBOOK_MEMBERS = {"[Content_Types].xml", "META-INF/manifest.xml"}
 # A year's archive of monthly archives of packed days.
@@ -149,7 +150,9 @@ def _unpack(packed: Source, wanted: str | None) -> list[Source]:
 
     try:
         return list(inside(packed, 0, wanted))
-    except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
+    except InputError:
+        raise
+    except ARCHIVE_ERRORS as error:
         raise InputError(f"The archive or workbook is damaged or locked ({error}).") from error
 
 

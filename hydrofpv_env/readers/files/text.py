@@ -50,7 +50,8 @@ def decode(content: bytes, encoding: str | None, notes: Notes) -> str:
     start = text[:4000].lstrip()
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", start)) > 0.02 * len(start):
         raise NoSeriesError("This is not a text file. Save the table as CSV or xlsx.")
-    return text
+    # Pasted text may come in fences. Their lines stay, so that the others keep their numbers.
+    return re.sub(r"(?m)^```\w*$", "", text) if start.startswith("```") else text
 
 
 def _marked_encoding(content: bytes) -> str | None:

@@ -5,7 +5,6 @@ import io
 import itertools
 import re
 import zipfile
-import zlib
 from collections.abc import Iterator
 from xml.parsers import expat
 
@@ -15,7 +14,7 @@ from hydrofpv_env import limits
 from hydrofpv_env.errors import InputError, unknown
 from hydrofpv_env.readers.cells.dates import looks_like_date
 from hydrofpv_env.readers.cells.numbers import looks_like_number
-from hydrofpv_env.readers.files.sources import ZIP_MAGIC
+from hydrofpv_env.readers.files.sources import ARCHIVE_ERRORS, ZIP_MAGIC
 from hydrofpv_env.readers.notes import NoSeriesError, Notes, listing, option
 
 WORKBOOK_MAGIC = (ZIP_MAGIC, b"\xd0\xcf\x11\xe0")
@@ -30,7 +29,9 @@ def workbook_rows(content: bytes, sheet: str | int | None, notes: Notes) -> Iter
             _check_extent(content)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         chosen = book.get_sheet_by_name(_choose_sheet(book, sheet, notes))
-    except (CalamineError, expat.ExpatError, zipfile.BadZipFile, zlib.error, RuntimeError, OSError) as error:
+    except InputError:
+        raise
+    except (CalamineError, expat.ExpatError, *ARCHIVE_ERRORS) as error:
         raise InputError(
             f"This workbook is damaged or locked ({error}). Save the table as CSV or xlsx."
         ) from error

@@ -22,22 +22,24 @@ def _imgw_month(index: str) -> int:
 
 def _imgw_dates(grid: Grid) -> Grid:
     """IMGW's files have no header. Some years put the flow before the level, which has no decimals."""
-    first = grid.rows[0]
-    if not 8 <= len(first) <= 10 or not _IMGW_ROW.fullmatch("\t".join(first[:6])):
+    first = next((row for row in grid.rows[:20] if _IMGW_ROW.fullmatch("\t".join(row[:6]))), ())
+    if not 8 <= len(first) <= 10:
         return grid
-    decimals = [any(re.search("[.,]", "".join(row[at : at + 1])) for row in grid.rows) for at in (6, 7)]
+    # Any title, header or total that someone has added opens with something other than a station.
+    body = [
+        (row, line) for row, line in zip(grid.rows, grid.lines, strict=True) if re.match(r"\d{9}", row[0])
+    ]
+    decimals = [any(re.search("[.,]", "".join(row[at : at + 1])) for row, _ in body) for at in (6, 7)]
     if not (first[9].lstrip("0") == str(_imgw_month(first[4])) if len(first) == 10 else any(decimals)):
         return grid
     # In the monthly files, the day's place is taken by 1, 2 and 3 for the least, the mean and the most.
-    monthly = {row[5:6] for row in grid.rows} <= {("1",), ("2",), ("3",)} and len(grid.rows) > 3
+    monthly = {row[5:6] for row, _ in body} <= {("1",), ("2",), ("3",)} and len(body) > 3
     values = ["water level, cm", "flow, m3/s"][:: -1 if decimals == [True, False] else 1]
     names = [f"column {at} ({what})" for at, what in enumerate([*values, "temperature"], start=7)]
     rows: list[tuple[str, ...]] = [("station code", "station name", "river", "date", *names)]
     lines = [0]
-    for row, line in zip(grid.rows, grid.lines, strict=True):
+    for row, line in body:
         if not (match := _IMGW_ROW.fullmatch("\t".join(row[:6]))):
-            if len(row) == 1:  # an end-of-file mark
-                continue
             raise InputError(f"Line {line} has no station, year, month and day, as IMGW's other lines do.")
         month = _imgw_month(match[2])
         if not monthly or match[3] == "2":
@@ -61,7 +63,7 @@ def _ana_best_rows(table: Table, notes: Notes) -> Table:
 
 def _mlit_months(grid: Grid) -> Grid:
     """The yearly tables give the year on a line of its own, and then a row for each month."""
-    if not re.fullmatch("日(流量|水位)年表.*", grid.rows[0][0]):
+    if not any(re.match("日(流量|水位)年表", row[0]) for row in grid.rows[:20]):
         return grid
     rows, lines, year = [], [], ""
     for row, line in zip(grid.rows, grid.lines, strict=True):
@@ -75,7 +77,7 @@ def _mlit_months(grid: Grid) -> Grid:
 
 def _mlit_flags(table: Table, notes: Notes) -> Table:
     """The flag after a value says if it is missing ($), the station closed (#) or nothing entered (-)."""
-    if "流量" not in table.preamble.split("\n")[0]:
+    if not re.search("流量[月年]表", table.preamble):
         raise NoSeriesError("This MLIT file holds water levels (水位), not flows (流量).")
     cells = table.cells.copy()
     for name, flag in zip(table.names[1::2], table.names[2::2], strict=False):

@@ -211,21 +211,21 @@ def choose_rows(
         if fitting and all(cell in fitting or names_other_kind(cell, kind) for cell in present):
             keep &= table.cells[name].isin(fitting).to_numpy()
     _refuse_mixture(table.cells[keep], stamps.rows(keep), labels, notes)
-    if node is None:
-        _refuse_other_quantity(table, int(keep.argmax()), kind, publisher)
+    _refuse_other_quantity(table, int(keep.argmax()), kind, node, publisher)
     return keep
 
 
-def _refuse_other_quantity(table: Table, row: int, kind: str, publisher: Publisher) -> None:
+def _refuse_other_quantity(table: Table, row: int, kind: str, node: str | None, publisher: Publisher) -> None:
     cells = table.cells.iloc[row]
     wrong = [name for name in table.matching(_PARAMETER) if names_other_kind(cells[name], kind)]
     for names, main in publisher.main_rows if kind == "flow" else ():
         wrong += [
             name for name in table.matching(names) if not re.fullmatch(main, cells[name], re.IGNORECASE)
         ]
-    for name in wrong[:1]:
+    asked_for = {clean(text).casefold() for text in (node, *node.split(","))} if node else set()
+    for name in [name for name in wrong if cells[name].casefold() not in asked_for][:1]:
         raise NoSeriesError(
-            f"Its {name!r} is {cells[name]!r}, which is not a {kind}. If it is, set {option('node')} to it."
+            f"Its {name!r} is {cells[name]!r}, which is not a {kind}. If it is, add it to {option('node')}."
         )
 
 

@@ -19,9 +19,11 @@ _LABEL = re.compile(
 )
 # Things that are numbered too, and are series of their own.
 _NOT_TIME = re.compile(
-    r"node|bus|station|site|gauge|gage|zone|area|region|hub|point|member|ens|scenario|model|run\b|sim|trace"
-    r"|unit|plant|turbine|inverter|string|sensor|meter|basin|reservoir|reach|river\b|series|path|sample|lag"
+    r"(node|bus|station|site|gauge|gage|zone|area|region|hub|point|member|ens|ensemble|scenario|model|run|sim"
+    r"|trace|unit|plant|turbine|inverter|string|sensor|meter|basin|reservoir|reach|river|series|path|sample|lag)"
+    r"\W*(no|nr|id)?\W*$"
 )
+_LONGER_THAN_HOURS = re.compile(r"\b(d|days?|d[ií]a|tag|jour|months?|weeks?|years?)$|^[日月年]")
 _TIME_WORD = re.compile(
     r"\b(days?|d[ií]a|tag|jour|months?|weeks?|quarters?|qh|min(ute)?s?|hb|slot)\b|[時日月]"
 )
@@ -44,7 +46,11 @@ class Run:
 
     @property
     def is_clock(self) -> bool:
-        return all(map(is_clock_time, self.labels.values()))
+        # A few ranges such as 0-7 and 7-14 are as likely to be depths or blocks.
+        spelled_out = len(self.labels) >= 23 or not any(
+            re.fullmatch(r"[\d -]+", t) for t in self.labels.values()
+        )
+        return spelled_out and all(map(is_clock_time, self.labels.values()))
 
     @property
     def names_time(self) -> bool:
@@ -57,7 +63,7 @@ class Run:
     @property
     def fills_a_day(self) -> bool:
         """Whether the numbers are a day's hours or periods, or times such as 0130."""
-        numbers = self.numbers
+        numbers = [] if _LONGER_THAN_HOURS.search(self.stem) else self.numbers
         whole = len(numbers) >= 23 and any(len(numbers) in counts for counts in PERIODS_S.values())
         # A spring day skips one hour's numbers.
         counted = whole and numbers[0] <= 1 and numbers[-1] - numbers[0] < len(numbers) * 24 / 22.9
@@ -91,12 +97,12 @@ def find_runs(names: list[str]) -> list[Run]:
                 part.strip(" _").casefold() for part in (text[: match.start()], text[match.end() :])
             )
             framed.setdefault((before, after), {})[name] = label + (match["mark"] or "")
-    runs = [Run(" ".join(frame).strip(), labels) for frame, labels in framed.items() if len(labels) >= 3]
-    timely = [
-        run
-        for run in runs
-        if run.is_clock or (run.numbers and (run.names_time or not _NOT_TIME.search(run.stem)))
+    runs = [
+        Run(f"{before} {after}".strip(), labels)
+        for (before, after), labels in framed.items()
+        if len(labels) >= 3 and not _NOT_TIME.search(before.replace("_", " "))
     ]
+    timely = [run for run in runs if run.is_clock or run.numbers]
     # The first quarters of all hours are a run too, but lie within that of all quarters.
     longest: list[Run] = []
     for run in sorted(timely, key=lambda run: -len(run.labels)):

@@ -169,13 +169,20 @@ def _stack_run(table: Table, runs: list[Run], kind: str, options: Options, notes
         return None
     if options.column and any(is_numeric(rest.sample(name)) for name in rest.named(options.column)):
         return None  # such as the day's mean
+    named = [name for name in rest.names if names_kind(name, kind) and is_numeric(rest.sample(name))]
+    if (
+        named
+        and not options.column
+        and not any(r.names_time or names_kind(r.stem, kind) or not r.stem for r in headed)
+    ):
+        return None  # the series has a column of its own, and the runs are something else
     by_month = (
         _by_month(table, options.date_order) if any(r.counts_to(28, 29, 30, 31) for r in headed) else None
     )
     by_year = table.matching(f"{PARTS['year']}|{_WATER_YEAR}") and not table.matching(PARTS["month"])
     for part, fitting in (
-        ("time of day", [run for run in headed if run.is_clock]),
         ("hour of day", [run for run in headed if run.fills_a_day]),
+        ("time of day", [run for run in headed if run.is_clock]),
         ("day", [run for run in headed if by_month and run.counts_to(28, 29, 30, 31)]),
         ("month", [run for run in headed if by_year and run.counts_to(12) and not date_columns(table)]),
     ):

@@ -91,8 +91,9 @@ def _humidity_from_dew_point(
 
 def _legend_unit(table: Table, name: str) -> str:
     """The unit on a line around the table that explains the column, as in "T2M  Temperature (C)"."""
-    line = re.search(rf"(?m)^\W*{re.escape(name)}[ :].*", table.remarks)
-    units = re.findall(r"[(\[]([^()\[\]]+)[)\]]", line[0].replace(name, "", 1)) if line else []
+    spelled = "[ _]".join(map(re.escape, re.split("[ _]", name)))
+    line = re.search(rf"(?im)^[# ]*{spelled}[ :](.*)", table.remarks)
+    units = re.findall(r"[(\[]([^()\[\]]+)[)\]]", line[1]) if line else []
     plain = r"(?i)(°|deg\w* ?)?(c|f|k|celsius|fahrenheit|kelvin)|%|mph|knots"
     return next((words(unit) for unit in units[::-1] if "/" in unit or re.fullmatch(plain, unit)), "")
 

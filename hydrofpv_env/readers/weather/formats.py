@@ -218,6 +218,8 @@ def _general(grid: Grid, notes: Notes) -> WeatherFile:
         table.matching("temperature_2m.*") and table.matching("shortwave_radiation.*")
     ):
         return _open_meteo(file, notes)
+    if table.matching(r"observationtime\(lst\)"):  # SolarAnywhere, without its first line
+        return replace(file, stamp="end")
     if table.matching("period_?end") and table.matching("period"):
         return replace(file, format="Solcast")
     return file
@@ -225,16 +227,13 @@ def _general(grid: Grid, notes: Notes) -> WeatherFile:
 
 def open_weather(grid: Grid, notes: Notes) -> WeatherFile:
     """Recognise a weather file by its content; its name says little."""
-    first = [cell.casefold() for cell in grid.rows[0]]
-    if first[0] == "location" and len(first) >= 9 and looks_like_number(first[6]):
-        return _epw(grid)
-    second = grid.rows[1][0].casefold() if len(grid.rows) > 1 else ""
-    if second in ("date (mm/dd/yyyy)", "observationtime(lst)") and len(first) >= 7:
-        return _tmy3(grid, notes)
-    if (
-        len(grid.rows) > 2
-        and {"latitude", "longitude", "time zone"} <= set(first)
-        and grid.rows[2][0].isalpha()
-    ):
-        return _nsrdb(grid, notes)
+    for at, top in enumerate(grid.rows[:20]):  # a title may have been put above it
+        below = grid.rows[at + 1 : at + 3]
+        first, opening = [cell.casefold() for cell in top], [row[0].casefold() for row in below]
+        if first[0] == "location" and len(first) >= 9 and looks_like_number(first[6]):
+            return _epw(_from_row(grid, at))
+        if opening[:1] in (["date (mm/dd/yyyy)"], ["observationtime(lst)"]) and len(first) >= 7:
+            return _tmy3(_from_row(grid, at), notes)
+        if len(below) == 2 and {"latitude", "longitude", "time zone"} <= set(first) and opening[1].isalpha():
+            return _nsrdb(_from_row(grid, at), notes)
     return _general(grid, notes)

@@ -28,6 +28,21 @@ def fill_by_day(hours: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     return hours.groupby(by_hour).ffill().groupby(by_hour).bfill().ffill().bfill()
 
 
+def without_empty_ends(hours: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    """Without a long run of missing values at either end, as a service gives for its latest months."""
+    complete = np.flatnonzero(hours.dropna(axis=1, how="all").notna().all(axis=1))
+    if not complete.size:
+        return hours
+    first = complete[0] if complete[0] > LONGEST_GAP_HOURS else 0
+    stop = complete[-1] + 1 if len(hours) - complete[-1] - 1 > LONGEST_GAP_HOURS else len(hours)
+    if left_out := len(hours) - (stop - first):
+        notes.caveat(
+            f"{left_out:,} hours at the file's ends lack values and were left out. The weather runs from "
+            f"{hours.index[first]:%Y-%m-%d} to {hours.index[stop - 1]:%Y-%m-%d}."
+        )
+    return hours.iloc[first:stop]
+
+
 def filled_weather(hours: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     """Without gaps, and with defaults for wind and humidity. A missing part of the sunlight stays NaN."""
     if hours["ghi"].sum() > 0 and not hours[["dni", "dhi"]].fillna(0).to_numpy().any():

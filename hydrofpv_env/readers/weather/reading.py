@@ -23,7 +23,7 @@ from hydrofpv_env.readers.timing.timeline import Timeline, as_times, make_timeli
 from hydrofpv_env.readers.timing.zone_choice import choose_zones
 from hydrofpv_env.readers.weather.columns import find_quantities, read_quantities
 from hydrofpv_env.readers.weather.formats import WeatherFile, open_weather
-from hydrofpv_env.readers.weather.gaps import filled_weather
+from hydrofpv_env.readers.weather.gaps import filled_weather, without_empty_ends
 from hydrofpv_env.readers.weather.sun import check_against_sun, with_all_parts
 from hydrofpv_env.readers.zones import fixed_zone
 from hydrofpv_env.weather import COLUMNS, TYPICAL_YEAR, Weather
@@ -188,6 +188,7 @@ def inspect_weather(
         longitude = _coordinate("longitude", longitude, [piece.file.longitude for piece in pieces], 180)
         zones = choose_zones([piece.line for piece in pieces], timezone, default_timezone, notes)
         hours, sun_minute = _join(pieces, zones, notes)
+        hours = hours if first.typical else without_empty_ends(hours, notes)
         altitude_m = first.file.altitude_m or 0.0
         weather = Weather(
             filled_weather(hours, notes), latitude, longitude, altitude_m, first.typical, sun_minute
