@@ -5,14 +5,14 @@ import pandas as pd
 
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.fpv.quantities import Array
-from hydrofpv_env.weather import Weather
+from hydrofpv_env.weather import PvOutput, Weather
 
 HOURS_PER_MONTH = 24 * np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 LEAP_DAY_OF_YEAR = 60
 HOUR = pd.Timedelta(hours=1)
 
 
-def standard_time(hours: pd.DatetimeIndex, weather: Weather) -> pd.DatetimeIndex:
+def standard_time(hours: pd.DatetimeIndex, weather: Weather | PvOutput) -> pd.DatetimeIndex:
     """The same instants as naive stamps on the weather's clock, which here never changes for summer."""
     if not isinstance(hours, pd.DatetimeIndex) or hours.tz is None or hours.hasnans:
         raise InputError("The hours must be a DatetimeIndex with a time zone and no missing stamp.")
@@ -32,7 +32,7 @@ def _rows(starts: pd.DatetimeIndex, own: pd.DatetimeIndex, typical_year: bool) -
     return pd.Index(own_hour_of_year.get_indexer((day - 1) * 24 + starts.hour))
 
 
-def onto_hours(values: Array, weather: Weather, hours: pd.DatetimeIndex) -> Array:
+def onto_hours(values: Array, weather: Weather | PvOutput, hours: pd.DatetimeIndex) -> Array:
     """`values`, which has a row for each hour of `weather`, for the hours that start at `hours`.
 
     A typical year repeats. Weather of real dates gives NaN where it has no hour. Where the two clocks

@@ -1,7 +1,7 @@
 """Builds a scenario from pandas objects. A scenario file comes through here once its files are read."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from hydrofpv_env.readers.notes import Notes, naming
 from hydrofpv_env.readers.zones import get_zone
 from hydrofpv_env.scenario import Episode, Floats, Scenario, report_unreachable
 from hydrofpv_env.scenarios.alignment import Span, describe, hourly, on_hours, shared_hours
-from hydrofpv_env.scenarios.coupling import couple, without_weather
+from hydrofpv_env.scenarios.coupling import couple, output_of, without_weather
 from hydrofpv_env.scenarios.generated import with_generated_history
 from hydrofpv_env.scenarios.outline import (
     FLOW_KEYS,
@@ -27,7 +27,7 @@ from hydrofpv_env.scenarios.outline import (
 from hydrofpv_env.scenarios.periods import Period, count_training, whole_periods, without_gaps
 from hydrofpv_env.site import Head, Plant, Site
 from hydrofpv_env.units import SECONDS_PER_HOUR, hydro_energy_mwh
-from hydrofpv_env.weather import Weather
+from hydrofpv_env.weather import PvOutput, Weather
 
 # A penalty that has to be raised clears the best price by this factor.
 PENALTY_MARGIN = 1.1
@@ -41,7 +41,8 @@ def build_scenario(**keys: Any) -> Scenario:
     `plant` is a dictionary or a list of them. `price` (per MWh), `inflow_m3s` and `contract_mean_m3s` are
     numbers or Series of any step, stamped at the start of each interval; naive stamps are on `timezone`.
     `head_m` may be `{"table": DataFrame, "tailwater_m": x}`, with the columns `elevation_m` and
-    `storage_m3`. The `weather` of `fpv` is a `Weather`, as `readers.read_weather` returns.
+    `storage_m3`. The `weather` of `fpv` is a `Weather`, as `readers.read_weather` returns. Its `output`
+    is a Series in MW per MW, or what `readers.read_pv_output` returns.
     """
     scenario = assemble(outline_of(keys))
     report_unreachable(scenario)
@@ -53,8 +54,9 @@ def assemble(outline: Outline) -> Scenario:
     values, notes = outline.values, Notes()
     site = outline.site.replace(timezone=_timezone(outline))
     weathers = [_weather(plant) for plant in outline.plants]
-    hours, periods, series = _aligned(outline, site, weathers, notes)
-    lake = couple(site, weathers, hours, notes)
+    outputs = [output_of(plant, site, notes) for plant in outline.plants]
+    hours, periods, series = _aligned(outline, site, {"weather": weathers, "output": outputs}, notes)
+    lake = couple(site, weathers, outputs, hours, notes)
     periods = without_gaps(periods, series, notes)
     training = periods[: count_training(periods, hours, outline.test_from, notes)]
     trains = _within(training, len(hours))
@@ -88,7 +90,7 @@ def assemble(outline: Outline) -> Scenario:
         open_water_m3=lake.get("open_water_m3"),
         saved_m3_per_mw=lake.get("saved_m3_per_mw"),
         episodes=_episodes(site, periods, len(training), flows_m3s["contract_mean_m3s"]),
-        synthetic=values.get("synthetic", False) or bool(without_weather(site, weathers)),
+        synthetic=values.get("synthetic", False) or bool(without_weather(site, weathers, outputs)),
     )
     if values.get("synthetic_years"):
         scenario = with_generated_history(scenario, *(values.get(key, 0) for key in HISTORY_KEYS))
@@ -123,7 +125,7 @@ def _weather(plant: Mapping[str, Any]) -> Weather | None:
 
 
 def _aligned(
-    outline: Outline, site: Site, weathers: list[Weather | None], notes: Notes
+    outline: Outline, site: Site, sunshine: Mapping[str, Sequence[Weather | PvOutput | None]], notes: Notes
 ) -> tuple[pd.DatetimeIndex, list[Period], dict[str, Floats]]:
     """The scenario's hours, the whole periods that all data cover, and each series on those hours."""
     zone = get_zone(site.timezone)
@@ -132,9 +134,10 @@ def _aligned(
         given |= {_name(key, plant): keys[key] for key in FLOW_KEYS if key in keys}
     series = {name: hourly(name, value, zone) for name, value in given.items() if not is_number(value)}
     spans = {name: Span(each.index[0], each.index[-1]) for name, each in series.items()}
-    for plant, weather in zip(site.plants, weathers, strict=True):
-        if weather is not None and not weather.typical_year:
-            spans[_name("weather", plant)] = _weather_span(weather, site)
+    for key, records in sunshine.items():
+        for plant, record in zip(site.plants, records, strict=True):
+            if record is not None and not record.typical_year:
+                spans[_name(key, plant)] = _weather_span(record, site)
     hours, covered = shared_hours(spans, site, notes)
     periods = whole_periods(hours, covered, site, notes)
     if not periods:
@@ -147,7 +150,7 @@ def _aligned(
     return hours, periods, {name: on_hours(name, series[name], kinds[name], hours, notes) for name in series}
 
 
-def _weather_span(weather: Weather, site: Site) -> Span:
+def _weather_span(weather: Weather | PvOutput, site: Site) -> Span:
     """The site's hours that the weather covers in full, which matters where clocks differ by half an hour."""
     if getattr(weather.hours.index, "tz", None) is None:
         raise InputError("The weather's hours need a DatetimeIndex with a time zone.")

@@ -1,19 +1,24 @@
-"""From each plant's weather to the sunshine and evaporation that the environment runs on."""
+"""From each plant's weather or PV output to the sunshine and evaporation that the environment runs on."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hydrofpv_env import fpv, generator
 from hydrofpv_env.errors import InputError
+from hydrofpv_env.fpv.clock import onto_hours
 from hydrofpv_env.fpv.reservoirs import M2_PER_KM2, MM_PER_M, W_PER_MW
 from hydrofpv_env.readers.notes import Notes, listing, naming
+from hydrofpv_env.readers.pv_output import checked_shares
+from hydrofpv_env.readers.zones import get_zone
 from hydrofpv_env.scenario import Floats
 from hydrofpv_env.scenarios import synthetic
+from hydrofpv_env.scenarios.alignment import hourly
 from hydrofpv_env.scenarios.generated import LISTED_STREAM
 from hydrofpv_env.site import Plant, Site
-from hydrofpv_env.weather import Weather
+from hydrofpv_env.weather import PvOutput, Weather
 
 # Western China keeps its clocks about three hours from the sun.
 MAX_CLOCK_FROM_SUN_H = 3.5
@@ -49,8 +54,28 @@ def generated_sunshine(hours: pd.DatetimeIndex) -> Floats:
     return generator.draw(synthetic.parameters(), hours, [LISTED_STREAM, 5])["solar_factor"][:, 0]
 
 
+def output_of(plant: Mapping[str, Any], site: Site, notes: Notes) -> PvOutput | None:
+    """The `output` of a plant's `fpv`, which may be given as a Series in MW per MW."""
+    output = plant.get("fpv", {}).get("output")
+    if output is None or isinstance(output, PvOutput):
+        return output
+    name = f"output of {plant['name']!r}"
+    if not isinstance(output, pd.Series):
+        raise InputError(
+            f"The {name} must be a Series in MW per MW, or what hydrofpv_env.readers.read_pv_output returns. "
+            f"This is a {type(output).__name__}."
+        )
+    shares = hourly(name, output, get_zone(site.timezone))
+    with naming(name):
+        return PvOutput(checked_shares(shares, notes))
+
+
 def couple(
-    site: Site, weathers: Sequence[Weather | None], hours: pd.DatetimeIndex, notes: Notes
+    site: Site,
+    weathers: Sequence[Weather | None],
+    outputs: Sequence[PvOutput | None],
+    hours: pd.DatetimeIndex,
+    notes: Notes,
 ) -> dict[str, Floats]:
     """`solar_factor` and, if a plant has weather, `open_water_m3` and `saved_m3_per_mw`, for `Scenario`."""
     solar, open_water_m3, saved_m3_per_mw = np.zeros((3, len(hours), len(site.plants)))
@@ -68,20 +93,30 @@ def couple(
         lake_m2 = plant.area_km2 * M2_PER_KM2 if plant.area_km2 else plant.fpv_mw * m2_per_mw(plant)
         open_water_m3[:, at] = depth_m * lake_m2
         saved_m3_per_mw[:, at] = depth_m * m2_per_mw(plant) * technology.suppression
-    if bare := without_weather(site, weathers):
+    for at, (plant, output) in enumerate(zip(site.plants, outputs, strict=True)):
+        if output is not None:
+            solar[:, at] = onto_hours(np.asarray(output.hours, np.float64), output, hours)
+            _check_output_clock(plant, solar[:, at], hours, notes)
+    if bare := without_weather(site, weathers, outputs):
         solar[:, bare] = generated_sunshine(hours)[:, None]
         notes.caveat(
             f"The fpv of {listing(site.names[at] for at in bare)} has no weather, so it gets the generated "
             "desert sunshine of the scenario `synthetic` and no evaporation, and results are marked "
-            'synthetic. Add weather = "FILE" to it.'
+            'synthetic. Add weather = "FILE" or output = "FILE" to it.'
         )
     water = {"open_water_m3": open_water_m3, "saved_m3_per_mw": saved_m3_per_mw} if lakes else {}
     return {"solar_factor": solar, **water}
 
 
-def without_weather(site: Site, weathers: Sequence[Weather | None]) -> list[int]:
+def without_weather(
+    site: Site, weathers: Sequence[Weather | None], outputs: Sequence[PvOutput | None]
+) -> list[int]:
     """The plants whose sunshine has to be generated."""
-    return [at for at, plant in enumerate(site.plants) if plant.fpv_mw and weathers[at] is None]
+    return [
+        at
+        for at, plant in enumerate(site.plants)
+        if plant.fpv_mw and weathers[at] is None and outputs[at] is None
+    ]
 
 
 def _check_clock(plant: Plant, weather: Weather, hours: pd.DatetimeIndex, notes: Notes) -> None:
@@ -91,4 +126,13 @@ def _check_clock(plant: Plant, weather: Weather, hours: pd.DatetimeIndex, notes:
         notes.caveat(
             f"The weather of {plant.name!r} is for longitude {weather.longitude:g}, where the sun is highest "
             f"at about {round(noon_h) % 24}:00 on the clock of {hours.tz}. Check the file and `timezone`."
+        )
+
+
+def _check_output_clock(plant: Plant, shares: Floats, hours: pd.DatetimeIndex, notes: Notes) -> None:
+    centre = np.nansum(shares * np.exp(2j * np.pi * (hours.hour.to_numpy() + 0.5 - 12) / 24))
+    if abs(lag_h := float(np.angle(centre)) * 24 / (2 * np.pi)) > MAX_CLOCK_FROM_SUN_H:
+        notes.caveat(
+            f"The output of {plant.name!r} is centred on about {round(12 + lag_h) % 24}:00 on the clock of "
+            f"{hours.tz}. Check the file's `timezone` and the scenario's."
         )

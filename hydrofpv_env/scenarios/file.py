@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,12 @@ from hydrofpv_env.scenarios.outline import (
     is_number,
     outline_of,
 )
-from hydrofpv_env.scenarios.sources import read_source, read_storage_source, read_weather_source
+from hydrofpv_env.scenarios.sources import (
+    read_output_source,
+    read_source,
+    read_storage_source,
+    read_weather_source,
+)
 
 
 def load(
@@ -86,9 +92,8 @@ def _with_data(plant: dict[str, Any], folder: Path, zone: str, seen: dict[str, A
         tailwater_m = rest.pop("tailwater_m")
         table = once("head_m", rest, lambda source: read_storage_source(source, folder))
         loaded["head_m"] = {"table": table, "tailwater_m": tailwater_m}
-    if "weather" in plant.get("fpv", {}):
-        weather = once(
-            "weather", plant["fpv"]["weather"], lambda each: read_weather_source(each, folder, zone)
-        )
-        loaded["fpv"] = {**plant["fpv"], "weather": weather}
+    for key, read in (("weather", read_weather_source), ("output", read_output_source)):
+        if key in plant.get("fpv", {}):
+            data = once(key, plant["fpv"][key], partial(read, folder=folder, default_timezone=zone))
+            loaded["fpv"] = {**loaded["fpv"], key: data}
     return loaded

@@ -148,8 +148,8 @@ def _plant(values: dict[str, Any]) -> Plant:
         elif isinstance(head, Mapping):
             numbers["head_m"] = Head(**head)
         if isinstance(array, Mapping):
-            check_keys("fpv", array, (*Fpv.model_fields, "weather"))
-            numbers["fpv"] = Fpv(**_plain({**array, "weather": None}))
+            check_keys("fpv", array, (*Fpv.model_fields, "weather", "output"))
+            numbers["fpv"] = Fpv(**_plain({**array, "weather": None, "output": None}))
         elif array is not None:
             raise InputError('fpv must be a table, such as { capacity_mw = 100, weather = "lake.epw" }.')
     plant = Plant(**numbers)

@@ -10,21 +10,25 @@ import pandas as pd
 
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.readers import (
+    PV_OUTPUT_OPTIONS,
     SERIES_OPTIONS,
     WEATHER_OPTIONS,
     Reading,
+    read_pv_output,
     read_series,
     read_storage_table,
     read_weather,
 )
 from hydrofpv_env.scenarios.outline import STORAGE_FILE_KEYS, check_keys
-from hydrofpv_env.weather import Weather
+from hydrofpv_env.weather import PvOutput, Weather
 
 _NOT_ONLY_TEXT = {
     "node": (str, int),
     "sheet": (str, int),
     "latitude": (int, float),
     "longitude": (int, float),
+    "rated_kw": (int, float),
+    "repeat_year": (int, float),
 }
 
 
@@ -37,6 +41,11 @@ def read_source(source: object, kind: str, folder: Path, default_timezone: str |
 def read_weather_source(source: object, folder: Path, default_timezone: str) -> Weather:
     paths, options = _parts(source, "weather", WEATHER_OPTIONS, folder)
     return read_weather(paths, default_timezone=default_timezone, **options)
+
+
+def read_output_source(source: object, folder: Path, default_timezone: str) -> PvOutput:
+    paths, options = _parts(source, "output", PV_OUTPUT_OPTIONS, folder)
+    return read_pv_output(paths, default_timezone=default_timezone, **options)
 
 
 def read_storage_source(source: object, folder: Path) -> pd.DataFrame:

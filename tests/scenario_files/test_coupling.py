@@ -122,3 +122,48 @@ def test_generated_years_keep_the_evaporation(lake):
     scenario = lake(synthetic_years=1)
     march = pd.Series(scenario.evaporation_m3[:, 0], scenario.hours)
     assert march["2025-03"].mean() == pytest.approx(march["2024-03"].mean(), rel=0.02)
+
+
+def noon_peak(hours):
+    return pd.Series(0.8 * np.cos(np.pi * (hours.hour.to_numpy() - 12) / 12).clip(min=0).round(3), hours)
+
+
+def test_a_ready_made_output_is_the_arrays_sunshine_and_weather_adds_only_evaporation(build, desert, prices):
+    shares = noon_peak(prices().index)
+    alone = build({"fpv": {"capacity_mw": 100, "output": shares}})
+    both = build({"area_km2": 30, "fpv": {"capacity_mw": 100, "output": shares, "weather": desert}})
+    for scenario in (alone, both):
+        np.testing.assert_allclose(scenario.solar_mwh[:, 0], 100 * shares)
+    assert (alone.synthetic, alone.open_water_m3, both.open_water_m3.min() > 0) == (False, None, True)
+
+
+def test_a_meters_file_is_scaled_to_the_array_and_limits_the_episodes(load, text, prices, tmp_path):
+    shares = noon_peak(prices(end="2024-03-01").index)
+    (500 * shares).rename("power (kW)").to_csv(tmp_path / "meter.csv")
+    with pytest.warns(DataWarning, match="output of 'upper' covers"):
+        scenario = load(text + 'fpv = { capacity_mw = 80, output = { file = "meter.csv", rated_kw = 500 } }')
+    assert [episode.label for episode in scenario.episodes] == ["2024-01", "2024-02"]
+    np.testing.assert_allclose(scenario.solar_mwh[: len(shares), 0], 80 * shares)
+
+
+def test_a_typical_year_of_output_repeats_on_standard_time(load, text, tmp_path):
+    year = noon_peak(pd.date_range("2021", periods=8760, freq="h"))
+    rows = [f"{at.month},{at.day},{at.hour},{4000 * share:g}" for at, share in year.items()]
+    head = ["DC System Size (kW),4", "Month,Day,Hour,AC System Output (W)"]
+    (tmp_path / "pvwatts.csv").write_text("\n".join(head + rows))
+    scenario = load(text + 'fpv = { capacity_mw = 80, output = "pvwatts.csv" }')
+    solar_mwh = pd.Series(scenario.solar_mwh[:, 0], scenario.hours)
+    assert [solar_mwh[day].idxmax().hour for day in ("2024-02-29", "2024-04-15")] == [12, 13]
+    assert solar_mwh.max() == pytest.approx(64)
+
+
+def test_output_in_another_unit_or_on_another_clock_does_not_pass_in_silence(build, prices):
+    shares = noon_peak(prices().index)
+    with pytest.raises(InputError, match=r"output of 'upper'.*to 80 of the rated power"):
+        build({"fpv": {"capacity_mw": 100, "output": 100 * shares}})
+    with pytest.raises(InputError, match="never drops to zero at night"):
+        build({"fpv": {"capacity_mw": 100, "output": shares.resample("D").mean()}})
+    with pytest.raises(InputError, match="must be a Series"):
+        build({"fpv": {"capacity_mw": 100, "output": "pvgis.csv"}})
+    with pytest.warns(DataWarning, match=r"centred on about 2[01]:00"):
+        build({"fpv": {"capacity_mw": 100, "output": shares.shift(8, fill_value=0)}})
