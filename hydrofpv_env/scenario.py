@@ -1,4 +1,4 @@
-"""A scenario: a site, its hourly series, its contracts and its train/test split."""
+"""A scenario: a site, its hourly series, its contracts and its splits."""
 
 import dataclasses
 import warnings
@@ -16,7 +16,8 @@ from hydrofpv_env.units import SECONDS_PER_HOUR
 
 Floats = NDArray[np.float64]
 
-SPLITS = ("train", "test", "all")
+SPLITS = ("train", "fit", "validation", "test", "all")
+TRAINING_SPLITS = ("train", "fit")
 SERIES = ("price", "inflow_m3", "solar_factor", "open_water_m3", "saved_m3_per_mw", "inflow_forecast_m3")
 
 
@@ -227,10 +228,20 @@ class Scenario:
         return np.asarray(~np.isnan(np.column_stack(list(self.series().values()))).any(axis=1))
 
     def split(self, name: str) -> tuple[Episode, ...]:
-        """The episodes of "train", "test" or "all"."""
+        """The episodes of "train", "fit", "validation", "test" or "all".
+
+        Unless some episodes are marked "validation", that split is the last quarter of "train".
+        "fit" is "train" without the validation episodes.
+        """
         if name not in SPLITS:
             raise unknown("split", name, SPLITS)
-        episodes = tuple(episode for episode in self.episodes if name in ("all", episode.split))
+        if name in ("fit", "validation") and all(each.split != "validation" for each in self.episodes):
+            training = self.split("train")
+            held = sorted(training, key=lambda episode: episode.start)[len(training) * 3 // 4]
+            episodes = tuple(each for each in training if (each.start < held.start) == (name == "fit"))
+        else:
+            mark = "train" if name == "fit" else name
+            episodes = tuple(episode for episode in self.episodes if mark in ("all", episode.split))
         if not episodes:
             raise InputError(f"Scenario {self.name!r} has no {name} episodes. Check its test_from.")
         return episodes
@@ -244,15 +255,28 @@ class Scenario:
         plants = tuple(plant.replace(**changes) for plant in self.site.plants)
         return self.replace(site=self.site.replace(plants=plants))
 
-    def training_windows(self) -> Windows:
-        """What training draws from: `windows`, or any day's start within the training episodes."""
-        if self.windows is not None:
-            return self.windows
-        episodes = self.split("train")
-        usable = np.zeros(len(self.hours), bool)
+    def training_windows(self, split: str = "train") -> Windows:
+        """What training draws from: `windows`, or any day's start within the split's episodes.
+
+        No window of "fit" shares an hour with a validation episode.
+        """
+        if split not in TRAINING_SPLITS:
+            raise unknown("training split", split, TRAINING_SPLITS)
+        windows = self.windows
+        if windows is None:
+            episodes = self.split(split)
+            windows = sliding_windows(self.site, episodes, episodes, self._hours_of(episodes))
+        if split == "train":
+            return windows
+        held = np.append(0, np.cumsum(self._hours_of(self.split("validation"))))
+        clear = held[windows.start + windows.hours] == held[windows.start]
+        return Windows(**{name: column[clear] for name, column in vars(windows).items()})
+
+    def _hours_of(self, episodes: tuple[Episode, ...]) -> NDArray[np.bool_]:
+        covered = np.zeros(len(self.hours), bool)
         for episode in episodes:
-            usable[episode.rows] = True
-        return sliding_windows(self.site, episodes, episodes, usable)
+            covered[episode.rows] = True
+        return covered
 
 
 def sliding_windows(

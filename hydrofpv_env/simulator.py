@@ -16,7 +16,7 @@ from hydrofpv_env.kernel import batch
 from hydrofpv_env.kernel import records as r
 from hydrofpv_env.kernel.jit import entry_point
 from hydrofpv_env.layout import Layout
-from hydrofpv_env.scenario import Episode, Floats, Scenario, Windows
+from hydrofpv_env.scenario import TRAINING_SPLITS, Episode, Floats, Scenario, Windows
 from hydrofpv_env.scenarios import load_scenario
 from hydrofpv_env.tape import is_confined, tape_of
 
@@ -76,11 +76,12 @@ class Simulator:
         self.split = split
         self.episodes = self.scenario.split(split)
         site = self.scenario.site
-        random_windows = (
-            split == "train" if random_windows is None else _flag("random_windows", random_windows)
-        )
-        if random_windows and split != "train":
-            raise InputError(f"random_windows draws training data, so it needs split='train', not {split!r}.")
+        trains = split in TRAINING_SPLITS
+        random_windows = trains if random_windows is None else _flag("random_windows", random_windows)
+        if random_windows and not trains:
+            raise InputError(
+                f"random_windows draws training data, so it needs split='train' or 'fit', not {split!r}."
+            )
         lookahead = site.price_lookahead if price_lookahead is None else price_lookahead
         lookahead = limits.whole_number("price_lookahead", lookahead, 1, limits.MAX_LOOKAHEAD_HOURS)
         self.layout = Layout(site, lookahead, self.scenario.inflow_forecast_m3 is not None)
@@ -106,7 +107,9 @@ class Simulator:
 
     def _deck(self, random_windows: bool) -> r.Deck:
         site = self.scenario.site
-        parts = [Windows.of(self.episodes), *([self.scenario.training_windows()] if random_windows else [])]
+        parts = [Windows.of(self.episodes)]
+        if random_windows:
+            parts.append(self.scenario.training_windows(self.split))
         if not len(parts[-1].start):
             raise InputError(f"Scenario {site.name!r} has no training window. Pass random_windows=False.")
         periods = np.zeros(sum(len(part.start) for part in parts), r.PERIOD)
@@ -156,6 +159,14 @@ class Simulator:
         return self.state.clocks["left"].ravel()[: self.num_envs].astype(np.int64)
 
     @property
+    def episode_indices(self) -> NDArray[np.int64]:
+        """Each environment's place in `episodes`, or -1 in a random window. The array is read-only."""
+        drawn = self.state.clocks["episode"].ravel()[: self.num_envs].astype(np.int64)
+        drawn[drawn >= len(self.episodes)] = -1
+        drawn.flags.writeable = False
+        return drawn
+
+    @property
     def release_m3(self) -> Floats:
         """Environment × plant: the last hour's release."""
         return np.concatenate(self.state.lakes["release_m3"].swapaxes(1, 2))[: self.num_envs].copy()
@@ -178,14 +189,15 @@ class Simulator:
         return np.empty(obs, np.float32), np.empty(ledger), np.empty(totals)
 
     def chosen_episodes(self, episode: object) -> NDArray[np.int64]:
-        """`reset`'s argument for the option "episode": None, one index, or one per environment."""
+        """`reset`'s argument for the option "episode": None or an index, or one of them per environment."""
         if episode is None:
             return np.full(self.num_envs, batch.DRAW)
         indices = np.ravel(np.asarray(episode, object))
         if len(indices) not in (1, self.num_envs):
             raise InputError(f"Give one episode, or one for each of the {self.num_envs} environments.")
         name, last = f"The episode of split {self.split!r}", len(self.episodes) - 1
-        return np.resize([limits.whole_number(name, index, 0, last) for index in indices], self.num_envs)
+        chosen = [batch.DRAW if at is None else limits.whole_number(name, at, 0, last) for at in indices]
+        return np.resize(chosen, self.num_envs)
 
     def _seed(self, envs: NDArray[np.int64], seeds: NDArray[np.int64]) -> None:
         clocks, windows = self.state.clocks, max(int(self.deck.rules["windows"][0]), 1)

@@ -71,7 +71,8 @@ class HydroParallelEnv(ParallelEnv):  # type: ignore[misc]
     Observation: a flat float32 vector, whose entries `observation_names` lists. All agents have equal
     spaces, so they can share one network. `state()` is the whole site's observation.
 
-    Reward: see `credit`. Each agent's `info` has the price, and its plant's share of every other key.
+    Reward: see `credit`. Each agent's `info` has the price, the episode's index, and its plant's share
+    of every other key.
 
     Start and end: those of `HydroEnv`, for all agents at once.
 
@@ -185,7 +186,8 @@ class HydroParallelEnv(ParallelEnv):  # type: ignore[misc]
             "cost": info["deviation_m3"],
             **{key: info[key] for key in PLANT_KEYS},
         }
+        shared = {key: info[key] for key in ("price", "episode_index")}
         return {
-            agent: {"price": info["price"], **{key: float(column[at]) for key, column in columns.items()}}
+            agent: {**shared, **{key: float(column[at]) for key, column in columns.items()}}
             for at, agent in enumerate(self.possible_agents)
         }

@@ -1,5 +1,6 @@
 """The batched environment as a Stable-Baselines3 `VecEnv`."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,6 +10,7 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from hydrofpv_env.envs.vector import INFO_KEYS, HydroVectorEnv
+from hydrofpv_env.scenario import TRAINING_SPLITS
 from hydrofpv_env.simulator import Observations
 
 
@@ -17,11 +19,28 @@ class HydroVecEnv(VecEnv):
 
     A dictionary per environment and step costs more than the step itself, so they hold only the
     `info_keys` that are asked for. `last_info` has all keys, batched. The last step of an episode also
-    carries `episode`, its return and length, as Stable-Baselines3's `Monitor` would.
+    carries `episode`, its return and length, as Stable-Baselines3's `Monitor` would. `env_id` makes the
+    batch of that Gymnasium id.
+
+    On a split that is not for training, each `reset` starts a pass that deals the episodes out among the
+    environments, so `evaluate_policy(model, env, n_eval_episodes=len(env.episodes))` plays each one once.
+    After `seed` or `set_options`, every environment takes the episodes in turn, as a single one does.
     """
 
-    def __init__(self, num_envs: int = 1, info_keys: Sequence[str] = INFO_KEYS, **options: Any) -> None:
-        self.batch = HydroVectorEnv(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **options)
+    def __init__(
+        self,
+        num_envs: int = 1,
+        info_keys: Sequence[str] = INFO_KEYS,
+        env_id: str | None = None,
+        **options: Any,
+    ) -> None:
+        make: Any = HydroVectorEnv if env_id is None else functools.partial(gymnasium.make_vec, env_id)
+        self.batch: HydroVectorEnv = make(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **options)
+        self.episodes = self.batch.episodes
+        self._deals = self.batch.simulator.split not in TRAINING_SPLITS
+        # Where the episodes do not divide evenly, `evaluate_policy` asks the last environments for more.
+        extra = len(self.episodes) % num_envs
+        self._first = (np.arange(num_envs) + extra) % num_envs % len(self.episodes)
         self.info_keys = tuple(info_keys)
         self.last_info: dict[str, Any] = {}
         self._actions: Any = None
@@ -29,7 +48,11 @@ class HydroVecEnv(VecEnv):
         super().__init__(num_envs, self.batch.single_observation_space, self.batch.single_action_space)
 
     def reset(self) -> Observations:
-        options = {key: [each.get(key) for each in self._options] for key in self._options[0]}
+        options = {key: [each.get(key) for each in self._options] for own in self._options for key in own}
+        if options or any(seed is not None for seed in self._seeds):
+            self._deals = False
+        if self._deals:
+            options = {"episode": list(self._first)}
         obs, self.last_info = self.batch.reset(seed=self._seeds, options=options)
         self.reset_infos = self._split(self.last_info)
         self._reset_seeds()
@@ -58,6 +81,10 @@ class HydroVecEnv(VecEnv):
                 infos[env]["TimeLimit.truncated"] = False
                 infos[env]["episode"] = {"r": float(self._returns[env]), "l": int(self._lengths[env])}
             self._returns[ended], self._lengths[ended] = 0.0, 0
+            if self._deals:
+                following = self.last_info["episode_index"] + self.num_envs
+                following = np.where(following < len(self.episodes), following, self._first)
+                obs, _ = self.batch.reset(options={"episode": following, "reset_mask": ended})
         return obs, rewards.astype(np.float32), ended, infos
 
     def close(self) -> None:

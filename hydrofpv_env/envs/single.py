@@ -27,14 +27,15 @@ class HydroEnv(gymnasium.Env[Observations, Action]):
 
     Reward: revenue less penalty, divided by `reward_unit`.
 
-    Start: on the training split, a random window with a random contract. On other splits, episode
+    Start: on "train" and "fit", a random window with a random contract. On other splits, episode
     `seed % count`, and then each in turn. `options={"episode": i}` picks one of the split's episodes.
+    `info["episode_index"]` is the episode's place in `episodes`, or -1 in a random window.
 
     End: `terminated` when the contract period is over. Nothing is ever `truncated`.
 
     Arguments:
         scenario: a built-in scenario's name, a scenario file or a `Scenario`.
-        split: "train", "test" or "all".
+        split: "train", "fit", "validation", "test" or "all".
         contract_guard: move each action the least distance that keeps the contract reachable.
         price_lookahead: hours of published prices, the current one included; the site's by default.
         reward: "net", "revenue" (the contract shows only in `info["cost"]`) or "shaped".
@@ -49,7 +50,9 @@ class HydroEnv(gymnasium.Env[Observations, Action]):
         self, scenario: str | Path | Scenario = "synthetic", render_mode: str | None = None, **options: Any
     ) -> None:
         self.simulator = simulator = Simulator(1, scenario, **options)
-        self.render_mode = render_mode
+        # Scoring reads these to play an agent as it was trained, with or without a Gymnasium spec.
+        self.arguments = {"scenario": scenario, **options}
+        self.render_mode, self._episode_index = render_mode, -1
         self._recording: Recording | None = next(iter(recordings(simulator, render_mode)), None)
         self.scenario, self.episodes = simulator.scenario, simulator.episodes
         self.layout, self.observation_names = simulator.layout, simulator.layout.names
@@ -79,9 +82,10 @@ class HydroEnv(gymnasium.Env[Observations, Action]):
         episodes = self.simulator.chosen_episodes((options or {}).get("episode"))
         super().reset(seed=seed)
         self.simulator.reset(episodes, [seed], self._outputs)
+        self._episode_index = int(self.simulator.episode_indices[0])
         if self._recording:
             self._recording.clear()
-        return self._obs.copy(), _info(self._ledger.copy(), self._totals.tolist())
+        return self._obs.copy(), _info(self._ledger.copy(), self._totals.tolist(), self._episode_index)
 
     def step(self, action: Action) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         if type(action) is np.ndarray and action.shape == self._action_shape and action.dtype in _NUMBERS:
@@ -93,7 +97,7 @@ class HydroEnv(gymnasium.Env[Observations, Action]):
         if ended < 0:
             raise self.simulator.refusal(ended)
         values = self._totals.tolist()
-        info = _info(self._ledger.copy(), values)
+        info = _info(self._ledger.copy(), values, self._episode_index)
         if self._recording:
             self._recording.add(info)
         return self._obs.copy(), values[-1], ended > 0, False, info
@@ -102,7 +106,7 @@ class HydroEnv(gymnasium.Env[Observations, Action]):
         return self._recording.draw() if self._recording else None
 
 
-def _info(rows: Floats, totals: list[float]) -> dict[str, Any]:
+def _info(rows: Floats, totals: list[float], episode_index: int) -> dict[str, Any]:
     """Spelled out, since loops over the keys would add a third to a step."""
     revenue, penalty, cost, price, _ = totals
     return {
@@ -119,4 +123,5 @@ def _info(rows: Floats, totals: list[float]) -> dict[str, Any]:
         "saved_m3": rows[6],
         "owed_m3": rows[7],
         "deviation_m3": rows[8],
+        "episode_index": episode_index,
     }

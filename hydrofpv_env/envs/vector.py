@@ -22,7 +22,7 @@ from hydrofpv_env.simulator import Observations, Outputs, Simulator
 
 Flags = NDArray[np.bool_]
 
-INFO_KEYS = (*r.TOTAL_KEYS, *r.PLANT_KEYS)
+INFO_KEYS = (*r.TOTAL_KEYS, *r.PLANT_KEYS, "episode_index")
 
 
 def _autoreset_mode(value: str | AutoresetMode) -> AutoresetMode:
@@ -39,8 +39,11 @@ def _masks(flags: Flags) -> dict[str, Flags]:
     return {f"_{key}": flags for key in INFO_KEYS}
 
 
-def _info(ledger: Floats, totals: Floats, masks: dict[str, Flags]) -> dict[str, Any]:
+def _info(
+    ledger: Floats, totals: Floats, indices: NDArray[np.int64], masks: dict[str, Flags]
+) -> dict[str, Any]:
     info: dict[str, Any] = masks.copy()
+    info["episode_index"] = indices
     info.update(zip(r.TOTAL_KEYS, totals, strict=False))
     info.update(zip(r.PLANT_KEYS, ledger.swapaxes(1, 2), strict=False))
     return info
@@ -54,6 +57,7 @@ class HydroVectorEnv(VectorEnv[Observations, Any, Any]):
         threads: how many threads share each step. The results do not depend on it.
 
     `reset` takes the options "reset_mask" and "episode", which is one index or one per environment.
+    An environment whose index is None draws its episode as usual.
     """
 
     def __init__(
@@ -69,7 +73,9 @@ class HydroVectorEnv(VectorEnv[Observations, Any, Any]):
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         threads = limits.whole_number("threads", threads, 1, limits.MAX_THREADS)
         self.simulator = simulator = Simulator(num_envs, scenario, **options)
-        self.num_envs = simulator.num_envs
+        self.num_envs, self.arguments = simulator.num_envs, {"scenario": scenario, **options}
+        # The episodes' indices are read anew only after a start, to keep that off most steps.
+        self._indices, self._some_ended = simulator.episode_indices, False
         self.metadata = {**RENDER_METADATA, "autoreset_mode": self.autoreset_mode}
         self.render_mode = render_mode
         self._recordings = recordings(simulator, render_mode)
@@ -105,7 +111,7 @@ class HydroVectorEnv(VectorEnv[Observations, Any, Any]):
             super().reset(seed=seeds[0])
         obs, ledger, totals = outputs = self.simulator.outputs()
         self._restart(np.where(mask, episodes, batch.KEEP), seeds, outputs)
-        return obs, _info(ledger, totals, _masks(mask))
+        return obs, _info(ledger, totals, self._indices, _masks(mask))
 
     def _seeds(self, seed: Any) -> list[int | None]:
         if seed is None:
@@ -119,6 +125,7 @@ class HydroVectorEnv(VectorEnv[Observations, Any, Any]):
 
     def _restart(self, episodes: NDArray[np.int64], seeds: list[int | None], outputs: Outputs) -> None:
         self.simulator.reset(episodes, seeds, outputs)
+        self._indices = self.simulator.episode_indices
         for recording, episode in zip(self._recordings, episodes, strict=False):
             if episode != batch.KEEP:
                 recording.clear()
@@ -139,7 +146,10 @@ class HydroVectorEnv(VectorEnv[Observations, Any, Any]):
             ended = self._step_in_threads(*outputs, terminated)
         if ended < 0:
             raise simulator.refusal(ended)
-        info = _info(ledger, totals, self._all)
+        if self._some_ended:
+            self._indices = simulator.episode_indices
+        self._some_ended = ended > 0
+        info = _info(ledger, totals, self._indices, self._all)
         for env, was_over in enumerate(over):
             self._recordings[env].add({key: info[key][env] for key in INFO_KEYS})
             if was_over:
@@ -149,10 +159,12 @@ class HydroVectorEnv(VectorEnv[Observations, Any, Any]):
             final_obs = np.full(self.num_envs, None, object)
             for index in np.flatnonzero(terminated):
                 final_obs[index] = obs[index]
-            final = {"final_obs": final_obs, "final_info": _info(ledger, totals, _masks(terminated))}
+            final_info = _info(ledger, totals, self._indices, _masks(terminated))
+            final = {"final_obs": final_obs, "final_info": final_info}
             obs, *_ = restarted = simulator.outputs()
             self._restart(np.where(terminated, batch.DRAW, batch.KEEP), [], restarted)
-            info = _info(*restarted[1:], self._all) | final | {f"_{key}": terminated.copy() for key in final}
+            info = _info(*restarted[1:], self._indices, self._all) | final
+            info |= {f"_{key}": terminated.copy() for key in final}
         return obs, totals[r.REWARD], terminated, np.zeros(self.num_envs, bool), info
 
     def _step_in_threads(self, *outputs: NDArray[Any]) -> int:

@@ -16,8 +16,14 @@ BUILT_IN = {
 }
 
 
+class _UnexpectedKeywordError(InputError, TypeError):
+    """TorchRL offers every environment `frameskip`, and withdraws it only after Python's own complaint."""
+
+
 def load_scenario(scenario: str | Path | Scenario, **options: Any) -> Scenario:
     """A built-in scenario or a scenario file, loaded with its options. A `Scenario` passes through."""
+    for name in options.keys() & {"frameskip", "from_pixels"}:
+        raise _UnexpectedKeywordError(f"The environment got an unexpected keyword argument {name!r}")
     if isinstance(scenario, Scenario):
         if options:
             raise InputError(f"Unknown argument {next(iter(options))!r}: a Scenario object takes no options.")

@@ -46,3 +46,28 @@ def test_evaluate_policy_takes_causal_policies_and_agrees_with_our_score(name):
     mean, _ = evaluate_policy(make_policy(name, env), env, n_eval_episodes=100)
     ours = evaluate(name, "prosumer-cascade")["net_revenue"].item()
     assert 100 * mean * env.unwrapped.reward_unit == pytest.approx(ours, rel=1e-5)
+
+
+def test_options_reach_each_environment_of_the_batch():
+    envs = HydroVecEnv(2, scenario="prosumer-cascade", split="test")
+    envs.set_options([{}, {"episode": 7}])
+    seventh, _ = gym.make("HydroCascade-v0", split="test").reset(options={"episode": 7})
+    np.testing.assert_array_equal(envs.reset()[1], seventh)
+    assert [info["episode_index"] for info in envs.reset_infos] == [0, 7]
+
+
+@pytest.mark.filterwarnings("ignore:Evaluation environment is not wrapped")
+@pytest.mark.parametrize("num_envs", [1, 4, 5, 25, 30])
+def test_evaluate_policy_plays_each_episode_once_in_every_pass(num_envs):
+    single = gym.make("HydroCascade-v0", split="validation")
+    policy, expected = make_policy("flat", single), []
+    for index in range(25):
+        (obs, _), total = single.reset(options={"episode": index}), 0.0
+        for _ in range(24):
+            obs, reward, *_ = single.step(policy(obs))
+            total += reward
+        expected.append(total)
+    envs = HydroVecEnv(num_envs, env_id="HydroCascade-v0", split="validation")
+    for _ in range(2):
+        returns, _ = evaluate_policy(policy, envs, len(envs.episodes), return_episode_rewards=True)
+        assert sorted(returns) == pytest.approx(sorted(expected), rel=1e-5)
