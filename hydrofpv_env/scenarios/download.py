@@ -1,5 +1,6 @@
-"""Fetches the Colorado case study's files, and finds them again."""
+"""Fetches the real data of `colorado` and `markets`, and finds it again."""
 
+import hashlib
 import os
 from pathlib import Path
 
@@ -30,26 +31,89 @@ CHECKSUMS = {
         "c47acb2ae674eeea75197e79fadd68b190fd428a0f151c57bfb3eab85e851b41"
     ),
 }
+# The markets' prices come from two repositories: one file for all years, or one for each.
+LONG_SOURCE = (
+    "https://raw.githubusercontent.com/Kasra-Aliyon/Deepforkit/0fbdabf6ca8b62aad081897a0b864f7ec2095043"
+)
+YEARLY_SOURCE = "https://raw.githubusercontent.com/HewlettPackard/sustain-cluster/293fbd152dae52a4b77fee50362b0b61641f16d1"
+YEARLY_MARK = "_electricity_prices_"
+MARKET_SUMS = Path(__file__).parent / "sites" / "markets.sha256"
+
+
+def _folder(data_set: str) -> Path:
+    return Path(os.environ.get("HYDROFPV_DATA") or user_cache_path("hydrofpv")) / data_set
 
 
 def colorado_folder() -> Path:
     """`colorado/` under HYDROFPV_DATA, or else in the user's cache."""
-    return Path(os.environ.get("HYDROFPV_DATA") or user_cache_path("hydrofpv")) / "colorado"
+    return _folder("colorado")
+
+
+def markets_folder() -> Path:
+    """`markets/` under HYDROFPV_DATA, or else in the user's cache."""
+    return _folder("markets")
+
+
+def market_checksums() -> dict[str, str]:
+    """The SHA-256 of each price file, by its path in its repository."""
+    lines = MARKET_SUMS.read_text(encoding="utf-8").splitlines()
+    return {remote: checksum for checksum, remote in map(str.split, lines)}
+
+
+def is_downloaded(data_set: str) -> bool:
+    """Whether each file that the scenario of this name reads is there. Loading it checks their content."""
+    remotes = CHECKSUMS if data_set == "colorado" else market_checksums()
+    return all(
+        (_folder(data_set) / Path(each).name).is_file() for each in remotes if each.startswith("data/")
+    )
+
+
+def checked_bytes(path: Path, checksum: str, data_set: str) -> bytes:
+    """The content of a downloaded file, or an error that says how to get it."""
+    content = path.read_bytes() if path.is_file() else b""
+    if hashlib.sha256(content).hexdigest() == checksum:
+        return content
+    fault = "damaged" if path.exists() else "missing"
+    raise InputError(
+        f"The {data_set} data is {fault}: {path}. Run `hydrofpv data download {data_set}`, "
+        f"or set HYDROFPV_DATA to a folder that holds {data_set}/."
+    )
+
+
+def _fetch(urls: list[str], checksum: str, folder: Path, progress: bool) -> None:
+    """Fetch a file from the first address that has it. It takes its place only if its checksum is right."""
+    import pooch
+
+    pooch.get_logger().setLevel("WARNING")
+    name, errors = urls[0].rpartition("/")[2], []
+    for url in urls:
+        try:
+            fetch = pooch.HTTPDownloader(progressbar=progress, timeout=30)
+            pooch.retrieve(url, checksum, name, folder, downloader=fetch)
+            return
+        except OSError as error:
+            errors.append(error)
+        except ValueError as error:
+            raise InputError(f"The download of {name} has the wrong checksum, and was discarded.") from error
+    raise InputError(f"Could not download {name} into {folder}: {errors[0]}") from errors[0]
 
 
 def download_colorado(source: str = SOURCE, progress: bool = True) -> Path:
-    """Fetch each file that is missing or damaged. One takes its place only if its checksum is right."""
-    import pooch
-
-    folder = colorado_folder()
-    pooch.get_logger().setLevel("WARNING")
+    """Fetch each file that is missing or damaged."""
     for remote, checksum in CHECKSUMS.items():
-        name = Path(remote).name
-        try:
-            fetch = pooch.HTTPDownloader(progressbar=progress, timeout=30)
-            pooch.retrieve(f"{source.rstrip('/')}/{remote}", checksum, name, folder, downloader=fetch)
-        except OSError as error:
-            raise InputError(f"Could not download {name} into {folder}: {error}") from error
-        except ValueError as error:
-            raise InputError(f"The download of {name} has the wrong checksum, and was discarded.") from error
-    return folder
+        _fetch([f"{source.rstrip('/')}/{remote}"], checksum, colorado_folder(), progress)
+    return colorado_folder()
+
+
+def download_markets(source: str | None = None, progress: bool = True) -> Path:
+    """Fetch each price file that is missing or damaged.
+
+    One mirror, `source`, stands in for both repositories. It has their paths, or all files side by side.
+    """
+    for remote, checksum in market_checksums().items():
+        if source:
+            urls = [f"{source.rstrip('/')}/{path}" for path in (remote, Path(remote).name)]
+        else:
+            urls = [f"{YEARLY_SOURCE if YEARLY_MARK in remote else LONG_SOURCE}/{remote}"]
+        _fetch(urls, checksum, markets_folder(), progress)
+    return markets_folder()
