@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 
 from hydrofpv_env.errors import DataWarning, InputError
+from hydrofpv_env.tasks import register_tasks
 
 if TYPE_CHECKING:
     from hydrofpv_env.scenario import Scenario
@@ -30,6 +31,7 @@ for _id, _scenario in DEFAULT_SCENARIOS.items():
         order_enforce=False,
         disable_env_checker=True,
     )
+register_tasks()
 
 
 def __getattr__(name: str) -> Any:
