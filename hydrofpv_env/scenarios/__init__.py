@@ -11,6 +11,7 @@ from hydrofpv_env.scenario import Scenario, report_unreachable
 BUILT_IN = {
     "synthetic": "synthetic",
     "colorado": "colorado",
+    "markets": "markets",
     "prosumer-cascade": "prosumer",
     "fpv-cascade": "fpv_cascade",
 }

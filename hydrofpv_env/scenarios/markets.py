@@ -156,7 +156,7 @@ def _alone(folder: Path, name: str, final_fit: bool) -> Scenario:
     hours = pd.DatetimeIndex(price.index)
     site = {"name": f"{NAME}-{name}", "currency": market.currency, "timezone": market.timezone}
     episodes = _episodes(name, hours, final_fit)
-    return _scenario(hours, price.to_numpy(np.float64), clear_sky(hours, market), episodes, **site)
+    return _scenario(hours, np.asarray(price, np.float64), clear_sky(hours, market), episodes, **site)
 
 
 @functools.lru_cache(maxsize=2)

@@ -1,0 +1,58 @@
+import subprocess
+import sys
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.envs.registration import EnvSpec
+
+from conftest import real_data
+from hydrofpv_env import InputError
+from hydrofpv_env.tasks import TASKS
+
+DAY = "hydrofpv/CascadeDay-v0"
+
+
+@pytest.mark.parametrize(
+    ("env_id", "scenario", "episodes"),
+    [
+        ("hydrofpv/Markets-v0", "markets", 240),
+        ("hydrofpv/Colorado-v0", "colorado", 12),
+        (DAY, "prosumer-cascade", 100),
+        ("hydrofpv/CascadeMonth-v0", "fpv-cascade", 12),
+    ],
+)
+def test_an_id_makes_its_task_alone_and_in_a_batch(env_id, scenario, episodes):
+    if scenario in ("markets", "colorado"):
+        real_data(scenario)
+    test = gym.make(env_id, split="test").unwrapped
+    assert test.scenario.name == scenario and len(test.episodes) == episodes
+    single, batch = gym.make(env_id), gym.make_vec(env_id, 2)
+    assert np.array_equal(single.reset(seed=3)[0], batch.reset(seed=3)[0][0])
+
+
+def test_the_days_forecast_is_wrong_also_when_made_from_a_stored_spec():
+    scenario = gym.make(EnvSpec.from_json(gym.make(DAY).spec.to_json())).unwrapped.scenario
+    assert not np.array_equal(scenario.inflow_forecast_m3, scenario.inflow_m3)
+
+
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
+@pytest.mark.parametrize(
+    "option",
+    [{"forecast_error": 0.0}, {"price_lookahead": 48}, {"scenario": "fpv-cascade"}, {"market": "fi"}],
+)
+def test_a_task_refuses_any_other_option_by_name(make, option):
+    with pytest.raises(InputError, match=f"frozen task, so {next(iter(option))}="):
+        make(DAY, **option)
+
+
+def test_a_market_and_a_final_fit_may_be_chosen():
+    real_data("markets")
+    env = gym.make(TASKS["markets"].env_id, market="fi", final_fit=True)
+    assert env.unwrapped.episodes[-1].label == "fi 2022-12"
+
+
+def test_registering_the_tasks_loads_nothing_heavy():
+    code = f"import sys, gymnasium, hydrofpv_env; gymnasium.spec({DAY!r}); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert "hydrofpv_env.tasks" in loaded and not {"pandas", "numba"} & set(loaded.split())
