@@ -35,12 +35,20 @@ def _from_the_side(above: Record, feeder: Record, lake: Record, env: int, left: 
 
 
 @inlined
-def _before_it_spills(plant: Record, lake: Record, env: int, left: float) -> float:
-    """The lowest release at which a plant does not spill water that its volume contract needs."""
-    spare = max(_level(lake, env) - plant.storage_min, 0.0)
-    room = plant.storage_max + spare - lake.storage_m3[env]
+def _before_it_spills(plants: Records, lakes: Records, at: int, env: int, left: float) -> float:
+    """The lowest release at which a plant with a volume contract spills no more than it can spare.
+
+    It needs enough water for its contract, and ponds below with a target must pass on all that it spills.
+    """
+    plant, lake = plants[at], lakes[at]
+    room = plant.storage_max - lake.storage_m3[env]
     if plant.has_target or room > lake.supply[env] + lake.arriving[env]:
         return 0.0
+    spare, at = _level(lake, env) - plant.storage_min, plant.downstream
+    while at >= 0 and plants[at].has_target and not plants[at].at_least:
+        most = total_range(plants[at], lakes[at].release_m3[env], left)[1]
+        spare, at = min(spare, most - lakes[at].owed_m3[env]), plants[at].downstream
+    room += max(spare, 0.0)
     low = lake.arriving[env] - stair_height(room, plant.ramp_up, left)
     hours = plant.longest_feed + 1.0
     if hours <= left:
@@ -89,10 +97,9 @@ def _before_it_is_missed(plants: Records, lakes: Records, at: int, env: int, lef
         joined += side
         if volume == np.inf:
             break
-        if below.has_target:
-            rate = max(rate, below.release_min - joined)
-            high = min(high, most_now(volume, hours, rate, plant.ramp_down), volume - rate * (hours - 1))
-        else:
+        rate = max(rate, below.release_min - joined)
+        high = min(high, most_now(volume, hours, rate, plant.ramp_down), volume - rate * (hours - 1))
+        if not below.has_target:
             passed = total_range(below, lake.release_m3[env], left - hours + 1)[1]
             room = volume + joined * (hours - 1) - max(lake.owed_m3[env] - passed, 0.0)
             passing = max(below.release_max - joined, 0.0)
@@ -138,7 +145,7 @@ def mind_river(plants: Records, lakes: Records, env: int, left: float) -> None:
         at = int64(plants[turn].turn)
         plant, lake = plants[at], lakes[at]
         low = max(
-            _before_it_spills(plant, lake, env, left),
+            _before_it_spills(plants, lakes, at, env, left),
             _before_it_is_too_late(plants, lakes, at, env, left),
             _as_counted_on(plants, lakes, at, env, left),
         )
@@ -146,9 +153,10 @@ def mind_river(plants: Records, lakes: Records, env: int, left: float) -> None:
         if plant.downstream >= 0:
             lowest, highest = next_range(plant, lake.release_m3[env])
             release = clip(guarded(plant, lake.wanted[env], lake.owed_m3[env], left), lowest, highest)
-            release = min(release, lake.storage_m3[env] - plant.storage_min + lake.arriving[env])
-            lakes[plant.downstream].sent[env] += release
-            lakes[plant.downstream].arriving[env] += release if plant.delay == 0 else 0.0
+            water = lake.storage_m3[env] + lake.arriving[env]
+            outflow = clip(release, water - plant.storage_max, water - plant.storage_min)
+            lakes[plant.downstream].sent[env] += outflow
+            lakes[plant.downstream].arriving[env] += outflow if plant.delay == 0 else 0.0
 
 
 @lean
