@@ -1,6 +1,7 @@
 """Random rivers of users' size, and a mixed-integer program that shares no code with the oracle."""
 
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,8 @@ from scipy import optimize, signal, sparse
 
 from hydrofpv_env.scenario import Episode, Scenario
 from hydrofpv_env.site import Plant, Site
+from hydrofpv_policies import compare
+from hydrofpv_policies.references import MET, contract_errors
 
 HISTORY = 336
 
@@ -86,6 +89,38 @@ def pond_site(seed, plain=False):
 
 def is_steady(seed):
     return seed % 3 != 2
+
+
+class Verdict(NamedTuple):
+    beaten_by: list[str]
+    gap: float | None
+    mpc_misses: bool
+    mpc_earns_more: bool
+
+
+def verdict(scenario):
+    """Which policies beat the oracle, and how `mpc` does beside `flat`. The bound is never below the oracle."""
+    names = [
+        "random",
+        "flat",
+        "cascade",
+        "lagrangian-paper",
+        "lagrangian",
+        "lagrangian-online",
+        "mpc",
+        "oracle",
+    ]
+    found = compare(names, scenario)
+    runs = {name: result.runs[0][0] for name, result in found.results.items()}
+    runs["guarded random"] = compare("random", scenario, contract_guard=True).results["random"].runs[0][0]
+    best = runs["oracle"].net_revenue + 1e-6 * runs["oracle"]["revenue"].sum()
+    flat_met, mpc_met = contract_errors(scenario, "test", [runs["flat"], runs["mpc"]]) <= MET
+    return Verdict(
+        beaten_by=[name for name, run in runs.items() if run.net_revenue > best],
+        gap=found.oracle_gap,
+        mpc_misses=bool((flat_met & ~mpc_met).any()),
+        mpc_earns_more=runs["mpc"].net_revenue > runs["flat"].net_revenue,
+    )
 
 
 class _Rows:

@@ -16,7 +16,7 @@ DRY_SHARE, TIE_BREAK = 0.05, 1e-4
 DESCENT_ROUNDS, COAXING_ROUNDS = 3, 40
 # Water and room near a lake's limits are worth keeping, for prices and inflows that nobody foresees. The
 # reserve is this many hours of the turbines deep, and its last m³ is worth this many price spreads.
-RESERVE_HOURS, RESERVE_WORTH = 24, 1.0
+RESERVE_HOURS, RESERVE_WORTH = 24, 0.5
 RESERVE_PIECES = 4
 
 

@@ -1,0 +1,107 @@
+"""The oracle and `mpc` on rivers whose ponds fill and empty.
+
+python benchmarks/exactness.py sites [FIRST [STOP]]   the baselines against the oracle and its bound, by seed
+python benchmarks/exactness.py milp                   the oracle against an independent mixed-integer program
+python benchmarks/exactness.py scale [FILE]           the time for thirty ponds, over that for the first three
+"""
+
+import dataclasses
+import os
+import sys
+import tempfile
+import time
+import warnings
+
+import numpy as np
+
+from hydrofpv_env import load_scenario
+from hydrofpv_env.scenario import Episode, Scenario
+from hydrofpv_policies import compare
+from hydrofpv_policies.references import oracle_runs
+from ponds import is_steady, mixed_integer_optimum, pond_site, verdict
+
+# The first ten week-long sites, with constant heads, on which SciPy proves its optimum within a minute.
+PROVEN_SEEDS = (0, 1, 2, 5, 6, 10, 12, 16, 20, 21)
+
+
+def sites(first: str = "0", stop: str = "200") -> None:
+    found = {}
+    for seed in range(int(first), int(stop)):
+        start = time.process_time()
+        found[seed] = verdict(pond_site(seed))
+        print(seed, found[seed], f"{time.process_time() - start:.1f} s", flush=True)
+    gaps = np.array([np.inf if each.gap is None else each.gap for each in found.values()])
+    steady = [each for seed, each in found.items() if is_steady(seed)]
+    print(
+        f"{len(found)} sites. Some policy beats the oracle on {sum(bool(v.beaten_by) for v in found.values())}."
+    )
+    print(f"Gap: median {np.median(gaps):.2%}, under 1% on {(gaps < 0.01).sum()}, largest {gaps.max():.1%}.")
+    print(
+        f"Of {len(steady)} with a steady inflow, mpc misses what flat meets on {sum(v.mpc_misses for v in steady)}"
+        f" and earns more on {sum(v.mpc_earns_more for v in steady)}."
+    )
+
+
+def milp() -> None:
+    for seed in PROVEN_SEEDS:
+        scenario = pond_site(seed, plain=True)
+        (run,), (bound,) = oracle_runs(scenario, "test")
+        theirs, their_bound = mixed_integer_optimum(scenario, mip_rel_gap=5e-4, time_limit=120)
+        shares = (f"{value / theirs - 1:+.1e}" for value in (run.net_revenue, bound, their_bound))
+        print(
+            "Seed {}, {} plants: oracle {}, its bound {}, SciPy's bound {}".format(
+                seed, 1 + seed % 5, *shares
+            )
+        )
+
+
+def thirty_ponds() -> Scenario:
+    """A month of generated prices, and ponds in a row that each hold six hours of their turbines."""
+    prices, hours = pond_site(3), 744
+    pond = {"release_min_m3s": 5, "release_max_m3s": 90, "ramp_up_m3s_per_h": 40, "ramp_down_m3s_per_h": 30}
+    pond |= {"efficiency": 0.88, "head_m": 90, "storage_initial_m3": 1e6, "storage_max_m3": 2e6}
+    plants = [
+        {
+            "name": f"{at}",
+            "contract_mean_m3s": 30 + at,
+            **pond,
+            **({"downstream": f"{at + 1}", "delay_h": 1} if at < 29 else {}),
+        }
+        for at in range(30)
+    ]
+    inflow_m3 = np.tile(3600.0 * np.array([30] + 29 * [1]), (len(prices.hours), 1))
+    episode = Episode(
+        "month", "test", prices.episodes[0].start, hours, [1e6] * 30, hours * inflow_m3[0].cumsum()
+    )
+    site = prices.site.replace(plants=plants)
+    return prices.replace(site=site, inflow_m3=inflow_m3, solar_factor=0 * inflow_m3, episodes=[episode])
+
+
+def first_plants(scenario: Scenario, count: int) -> Scenario:
+    *above, last = scenario.site.plants[:count]
+    return scenario.replace(
+        site=scenario.site.replace(plants=(*above, last.replace(downstream=None, delay_h=0))),
+        episodes=[
+            dataclasses.replace(each, storage_m3=each.storage_m3[:count], due_m3=each.due_m3[:count])
+            for each in scenario.episodes
+        ],
+        **{name: series[:, :count] for name, series in scenario.series().items() if name != "price"},
+    )
+
+
+def scale(file: str | None = None) -> None:
+    river, seconds = load_scenario(file) if file else thirty_ponds(), []
+    compare("oracle", pond_site(1))  # Compiles.
+    for scenario in (first_plants(river, 3), river, river):
+        start = time.process_time()
+        gap = compare("oracle", scenario).oracle_gap
+        seconds.append(time.process_time() - start)
+        print(f"{len(scenario.site.plants)} plants: {seconds[-1]:.1f} s, gap {gap:.2%}", flush=True)
+    print(f"All plants take {seconds[1] / seconds[0]:.1f} times as long as three.")
+    print(f"From the cache, they take {seconds[2] / seconds[1]:.1%} of that time.")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    with tempfile.TemporaryDirectory() as os.environ["HYDROFPV_CACHE"]:
+        {"sites": sites, "milp": milp, "scale": scale}[sys.argv[1]](*sys.argv[2:])
