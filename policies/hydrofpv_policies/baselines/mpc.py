@@ -15,7 +15,7 @@ class Mpc(CausalPolicy):
     """Each hour, plans the rest of the episode and takes the first step.
 
     Beyond the published hours, the observation's price curve says what water will earn. Plants are first
-    planned one by one, which is quick. Where that would bring a lake near a limit, HiGHS plans the river.
+    planned one by one, which is quick. Where that would break a storage limit, HiGHS plans the river.
     """
 
     # Its plans meet the contract themselves. They foresee spills, which the guard would correct for.
@@ -40,7 +40,7 @@ class Mpc(CausalPolicy):
             return wanted
         state = view.storage_m3, view.release_m3, view.owed_m3, view.hours_left
         fits = call(
-            fits_the_river, plants, paths, *state, view.inflow_m3, view.arrivals_m3, self.river.reserve_m3
+            fits_the_river, plants, paths, *state, view.inflow_m3, view.arrivals_m3
         )
         for env in np.flatnonzero(~fits).tolist():
             plan = self.river.plan(view, env)

@@ -84,7 +84,7 @@ class _Search:
         """Close the gap, by the cheapest means first."""
         if self.needs_no_program and not self.curved.any():
             self.bound = self.best.net_revenue
-        elif self.relaxation and not self.needs_no_program:
+        elif self.relaxation is None or not self.needs_no_program:
             for step in (self._coax, self._probe, self._start_from_rivals, self._probe, self._branch):
                 if not self._is_settled():
                     step()

@@ -59,12 +59,11 @@ def look_ahead(
 @compiled
 def fits_the_river(
     plants: Records, paths: Floats, storage: Floats, release: Floats, owed: Floats, left: Records,
-    inflow: Floats, arrivals: Floats, reserve: Floats,
+    inflow: Floats, arrivals: Floats,
 ) -> Records:  # fmt: skip
     """Per environment: whether `paths`, and then an even release of the rest, keep within the storage limits.
 
-    The published hours must also end `reserve` clear of them, if more follow. In a river, each plant must
-    release just what it owes, since those below count on it.
+    In a river, each plant must also release just what it owes, since those below count on it.
     """
     fits = np.ones(len(paths), np.bool_)
     for env in range(len(paths)):
@@ -79,8 +78,7 @@ def fits_the_river(
                 water += inflow[env, at, min(hour, seen - 1)] + fed[at, hour] - last
                 water += arrivals[env, at, hour] if hour < arrivals.shape[2] else 0.0
                 rest -= last
-                clear = reserve[at] if hour + 1 == seen < hours else -plant.dust_m3
-                fits[env] &= plant.storage_min + clear <= water <= plant.storage_max - clear
+                fits[env] &= plant.storage_min - plant.dust_m3 <= water <= plant.storage_max + plant.dust_m3
                 if plant.downstream >= 0 and hour + plant.delay < hours:
                     fed[plant.downstream, hour + plant.delay] += last
             fits[env] &= len(plants) == 1 or abs(rest) < 1e3 * plant.dust_m3

@@ -26,6 +26,8 @@ def _numbered(first: int, where: NDArray[np.bool_]) -> Indices:
 
 
 def _picked(where: NDArray[np.bool_], *values: ArrayLike) -> Floats:
+    if not where.any():
+        return np.empty((len(values), 0))
     spread = np.empty((len(values), *where.shape))
     for row, value in enumerate(values):
         spread[row] = value

@@ -14,10 +14,6 @@ PENALTY_FACTOR = 100
 # Running dry costs this share of a miss. Of equal plans, one that touches its limits least and latest wins.
 DRY_SHARE, TIE_BREAK = 0.05, 1e-4
 DESCENT_ROUNDS, COAXING_ROUNDS = 3, 40
-# Water and room near a lake's limits are worth keeping, for prices and inflows that nobody foresees. The
-# reserve is this many hours of the turbines deep, and its last m³ is worth this many price spreads.
-RESERVE_HOURS, RESERVE_WORTH = 24, 0.5
-RESERVE_PIECES = 4
 
 
 class RiverPlanner:
@@ -25,9 +21,6 @@ class RiverPlanner:
 
     def __init__(self, reader: Reader) -> None:
         plants, given = reader.plants, reader.layout.site.plants
-        self.reserve_m3: Floats = np.minimum(
-            RESERVE_HOURS * plants["turbine_max"], (plants["storage_max"] - plants["storage_min"]) / 2
-        )
         self._usual_m3 = np.array([plant.storage_initial_m3 for plant in given])
         self._due_m3 = np.array([plant.storage_due_m3 or 0.0 for plant in given])
         # A m³'s energy from each plant down, and the number of plants that it passes.
@@ -88,38 +81,12 @@ class RiverPlanner:
             sales.sell_later(
                 network, level, (curve[:, 1:] + curve[:, :-1]) / 2, usable / (curve.shape[1] - 1), even
             )
-            self._keep_reserves(network)
         early = np.linspace(2, 1, len(network.lengths))[:, None] * network.lengths
         network.program.earn(-TIE_BREAK * early, network.slack)
         network.program.earn(
             -DRY_SHARE * network.fines[0].min() * early / network.lengths, network.slack[SHORT]
         )
         return network
-
-    def _keep_reserves(self, network: Network) -> None:
-        """Charge for each lake's reserves that are used up when the published hours end."""
-        program, problem, plants = network.program, network.problem, network.problem.plants
-        later, storage = len(problem.inflow) - len(problem.price), network.storage[len(problem.price) - 1]
-        worth = (
-            RESERVE_WORTH
-            * min(later / (2 * RESERVE_HOURS), 1)
-            * self._mwh_per_m3
-            * network.unit
-            / network.money
-        )
-        depth, shares = (
-            self.reserve_m3 / network.unit,
-            (np.arange(RESERVE_PIECES)[:, None] + 0.5) / RESERVE_PIECES,
-        )
-        for sign, limit in (
-            (1, network.stored(plants["storage_min"])),
-            (-1, network.stored(plants["storage_max"])),
-        ):
-            exists = np.isfinite(limit)
-            used = program.variables(exists & (shares > 0), 0.0, depth / RESERVE_PIECES)
-            program.earn(-worth * shares, used)
-            rows = program.rows(exists, sign * limit + depth, np.inf, (sign, storage))
-            program.add(np.broadcast_to(rows, used.shape), 1.0, used)
 
 
 def _real_slacks(network: Network, plan: Solution) -> switching.Flags:
