@@ -97,7 +97,7 @@ def test_the_guard_does_not_spill_water_that_the_contract_needs():
 
 
 def test_a_baseline_that_misses_what_flat_meets_is_left_out_of_the_default_table():
-    scenario = pond_site(24)
+    scenario = pond_site(56, plain=True)
     default, asked = (
         compare(None, scenario),
         compare(["flat", "lagrangian", "cascade", "lagrangian-online"], scenario),
