@@ -1,0 +1,233 @@
+"""Scores policies on the benchmark's frozen tasks."""
+
+import importlib.metadata
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hydrofpv_env.digest import scenario_digest
+from hydrofpv_env.errors import InputError, unknown
+from hydrofpv_env.scenario import Floats
+from hydrofpv_env.scenarios.download import is_downloaded
+from hydrofpv_env.scenarios.market_prices import MARKETS
+from hydrofpv_env.scenarios.markets import MarketScenario, market_of, month_of
+from hydrofpv_env.simulator import Simulator
+from hydrofpv_env.tasks import TASKS, find_task
+from hydrofpv_policies.progress import Tick, progress
+from hydrofpv_policies.references import oracle_gap
+from hydrofpv_policies.registry import POLICY_NAMES, make_policy, seeds_of
+from hydrofpv_policies.scoring import Comparison, compare
+from hydrofpv_policies.statistics import number
+from hydrofpv_policies.task_scores import Stakes
+
+FORMAT_VERSION = 1
+SPLITS = ("test", "validation")
+TASK_MARK = "{task}"
+# How the loaders and the environment refuse an agent that was made for another site.
+MISFIT = re.compile("observation layout|action has shape|(observation|action) space")
+
+
+def benchmark(
+    policies: Mapping[str, Any] | Sequence[str | Path] | str | Path | None = None,
+    tasks: Iterable[str] | str | None = None,
+    split: str = "test",
+    against: str | None = None,
+    seed: int = 0,
+    allow_pickle: bool = False,
+) -> dict[str, Any]:
+    """Score policies on tasks, and return what `hydrofpv benchmark --json` writes.
+
+    `policies` are those of `compare`, in a dictionary unless they are names or paths. By default they are
+    each task's baselines. "{task}" in a path stands for the task's name. `against` is the policy that
+    leads are measured from: one of `policies`, or one more. By default all tasks run whose data is there.
+    """
+    if split not in SPLITS:
+        raise unknown("benchmark split", split, SPLITS)
+    names, skipped = _runnable(tasks)
+    against = against or ("mpc-week" if "mpc-week" in POLICY_NAMES else "mpc")
+    named = {} if policies is None else _named(policies)
+    named.setdefault(against, against)
+    # Every mistake that can be found without scoring is found now, since scoring takes minutes.
+    entries = {task: _entrants(task, named, split, allow_pickle) for task in names}
+    for name, policy in named.items():
+        if _is_per_task(policy) and not any(Path(_for_task(policy, task)).exists() for task in TASKS):
+            raise InputError(f"Policy {name!r} has no agent for any task: nothing is at {policy}.")
+    scored = {}
+    with progress("Benchmark", len(names), "task") as tick:
+        for task, (entrants, left_out) in entries.items():
+            options = {"split": split, "seed": seed, "allow_pickle": allow_pickle}
+            comparisons = _compare(task, entrants, left_out, policies is None, options, tick)
+            scored[task] = _task_document(task, comparisons, left_out, against, seed)
+            tick(done=1)
+    return {
+        "format_version": FORMAT_VERSION,
+        "split": split,
+        "against": against,
+        "tasks": scored,
+        "skipped": skipped,
+    }
+
+
+def _runnable(tasks: Iterable[str] | str | None) -> tuple[list[str], dict[str, str]]:
+    """The tasks to run, and how to get each of the others. One that is asked for by name is never skipped."""
+    if tasks is not None:
+        names = list(dict.fromkeys([tasks] if isinstance(tasks, str) else tasks))
+        if not names:
+            raise InputError("Give at least one task.")
+        return names, {}
+    skipped = {
+        name: f"Its data is missing. Run `hydrofpv data download {task.download}`."
+        for name, task in TASKS.items()
+        if task.download and not is_downloaded(task.download)
+    }
+    return [name for name in TASKS if name not in skipped], skipped
+
+
+def _named(policies: Any) -> dict[str, Any]:
+    if isinstance(policies, Mapping):
+        return {str(name): policy for name, policy in policies.items()}
+    listed = policies if isinstance(policies, list | tuple) else [policies]
+    if not all(isinstance(policy, str | Path) for policy in listed):
+        raise InputError('Give a model or a function a name, as in benchmark({"mine": model}).')
+    return {str(policy): policy for policy in listed}
+
+
+def _is_per_task(policy: Any) -> bool:
+    return isinstance(policy, str | Path) and TASK_MARK in str(policy)
+
+
+def _for_task(policy: Any, task: str) -> Any:
+    return str(policy).replace(TASK_MARK, task) if _is_per_task(policy) else policy
+
+
+def _misfit(error: InputError) -> str:
+    """The reason to leave a policy out of a task. Any other error is raised again."""
+    if not MISFIT.search(str(error)):
+        raise error
+    return str(error)
+
+
+def _entrants(
+    task: str, named: dict[str, Any], split: str, allow_pickle: bool
+) -> tuple[dict[str, Any], dict[str, str]]:
+    """The policies that load for a task, and why each of the others does not."""
+    layout = Simulator(1, split=split, **find_task(task).options).layout
+    entrants, left_out = {}, {}
+    for name, given in named.items():
+        policy = _for_task(given, task)
+        if _is_per_task(given) and not Path(policy).exists():
+            left_out[name] = f"There is no {policy}."
+            continue
+        try:
+            for each in seeds_of(policy):
+                make_policy(each, layout, allow_pickle=allow_pickle)
+            entrants[name] = policy
+        except InputError as error:
+            left_out[name] = _misfit(error)
+    return entrants, left_out
+
+
+def _compare(
+    task: str,
+    entrants: dict[str, Any],
+    left_out: dict[str, str],
+    with_baselines: bool,
+    options: dict[str, Any],
+    tick: Tick,
+) -> list[Comparison]:
+    """The baselines share one comparison. Each agent has its own, since it may prove a misfit as it runs."""
+    options = {**TASKS[task].options, **options}
+    baselines = {name: each for name, each in entrants.items() if each in POLICY_NAMES}
+    tick(f"{task}: the oracle and the baselines")
+    comparisons = (
+        [compare(None if with_baselines else baselines, **options)] if with_baselines or baselines else []
+    )
+    done = {name for each in comparisons for name in each.results}
+    left_out |= {
+        name: "It misses obligations that flat meets." for each in comparisons for name in each.left_out
+    }
+    for name in [name for name in entrants if name not in done]:
+        tick(f"{task}: {name}")
+        try:
+            comparisons.append(compare({name: entrants[name]}, **options))
+            left_out.pop(name, None)
+        except InputError as error:
+            left_out[name] = _misfit(error)
+    return comparisons or [compare("flat", **options)]
+
+
+def _stakes(comparison: Comparison) -> Stakes:
+    flat, oracle = (comparison.references[name].net_revenue[0] for name in ("flat", "oracle"))
+    if isinstance(comparison.scenario, MarketScenario):
+        labels = [(market_of(each), month_of(each)) for each in comparison.episodes]
+    else:
+        labels = [("", str(at)) for at in range(len(flat))]
+    return Stakes(flat, oracle, *np.array(labels).T)
+
+
+def _gap(stakes: Stakes, bounds: list[float | None]) -> float | None:
+    """The groups' oracle gaps, weighted as their captures are."""
+    total = 0.0
+    for group in np.unique(stakes.groups):
+        own, kept = stakes.among([group])
+        gap = oracle_gap(own.flat, own.oracle, [bounds[at] for at in np.flatnonzero(kept)])
+        if gap is None:
+            return None
+        total += gap * float(kept.mean())
+    return total
+
+
+def _by_market(stakes: Stakes, nets: dict[str, Floats], against: str, document: dict[str, Any]) -> None:
+    """Add each market's capture, and the scores of the seen and the unseen markets, to a task's document."""
+    names = [name for name in MARKETS if name in stakes.groups]
+    document["markets"] = {
+        name: {"episodes": int((stakes.groups == name).sum()), "seen": MARKETS[name].seen} for name in names
+    }
+    for key, seen in (("seen", True), ("unseen", False)):
+        own, kept = stakes.among([name for name in names if MARKETS[name].seen == seen])
+        parts = (
+            own.summarise({name: net[:, kept] for name, net in nets.items()}, against) if any(kept) else {}
+        )
+        for name, row in document["policies"].items():
+            row[key] = parts.get(name)
+    for market in names:
+        own, kept = stakes.among([market])
+        for name, row in document["policies"].items():
+            row.setdefault("markets", {})[market] = number(own.score(nets[name][:, kept]))
+
+
+def _task_document(
+    name: str, comparisons: list[Comparison], left_out: dict[str, str], against: str, seed: int
+) -> dict[str, Any]:
+    task, first = TASKS[name], comparisons[0]
+    stakes = _stakes(first)
+    nets = {key: result.net_revenue for each in comparisons for key, result in each.results.items()}
+    rows = {key: row for each in comparisons for key, row in each.to_dict()["policies"].items()}
+    kept = ("hindsight", "seeds", "revenue", "penalty", "max_contract_error")
+    scores = stakes.summarise(nets, against)
+    document = {
+        "summary": task.summary,
+        "synthetic": first.scenario.synthetic,
+        "episodes": len(first.episodes),
+        "currency": first.scenario.site.currency,
+        "oracle_gap": _gap(stakes, first.bounds),
+        "conditions": {
+            "version": importlib.metadata.version("hydrofpv"),
+            "env_id": task.env_id,
+            "options": task.options,
+            "seed": seed,
+            "data_digest": scenario_digest(first.scenario),
+        },
+        "caveats": list(dict.fromkeys(caveat for each in comparisons for caveat in each.caveats())),
+        "left_out": left_out,
+        "policies": {
+            policy: {**scores[policy], **{key: rows[policy][key] for key in kept}}
+            for policy in sorted(nets, key=lambda policy: -np.nan_to_num(stakes.score(nets[policy])))
+        },
+    }
+    if isinstance(first.scenario, MarketScenario):
+        _by_market(stakes, nets, against, document)
+    return document
