@@ -20,7 +20,7 @@ VALIDATION_YEAR, TEST_YEAR = 2022, 2023
 CONTRACT_M3S = (200.0, 400.0)
 STORAGE_M3 = (1.6e10, 1.9e10)
 INFLOW_M3S = 250.0
-# Round rates that each held at some time in 2022. Powers of two change no digit of an observation.
+# Round rates that each held at some time in 2022. Powers of two convert without rounding.
 PER_EUR = {"EUR": 1.0, "USD": 1.0, "JPY": 128.0}
 # At the dearest hour, in Texas in February 2021, a m³ earns 6.5.
 PENALTY_EUR_PER_M3 = 10.0
