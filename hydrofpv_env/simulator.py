@@ -181,7 +181,11 @@ class Simulator:
         return Episode(f"from {self.scenario.hours[start]}", "train", start, hours, storage_m3, due_m3)
 
     def action_space(self) -> Any:
-        return Box(-1.0, 1.0, self.actions.shape[1:], np.float32)
+        """A saved model keeps its spaces but not its environment, so this one notes the rules for scoring."""
+        space = Box(-1.0, 1.0, self.actions.shape[1:], np.float32)
+        guard = bool(self.deck.rules["guard"][0])
+        vars(space)["hydrofpv_rules"] = {"contract_guard": guard, "price_lookahead": self.layout.lookahead}
+        return space
 
     def outputs(self) -> Outputs:
         """New arrays for the kernel to fill: observations, key × plant × environment, key × environment."""
