@@ -17,5 +17,6 @@ envs = HydroVecEnv(64, info_keys=(), scenario="synthetic", reward="shaped", cont
 model = PPO("MlpPolicy", envs, n_steps=32, batch_size=512, n_epochs=4, learning_rate=2e-3, gamma=0.9, seed=0)
 model.learn(steps)
 
-scores = evaluate([model, "flat"], scenario="synthetic", contract_guard=True)
+# The model carries its environment, so it is scored under the guard too.
+scores = evaluate([model, "flat"], scenario="synthetic")
 print(scores[["capture", "share_of_optimum", "max_contract_error"]].round(3))

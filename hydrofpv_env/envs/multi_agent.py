@@ -10,11 +10,10 @@ from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
 
 from hydrofpv_env.envs.recording import RENDER_METADATA
+from hydrofpv_env.envs.sight import PlantSight
 from hydrofpv_env.envs.single import HydroEnv
 from hydrofpv_env.errors import DataWarning, InputError, require_extra, unknown
-from hydrofpv_env.kernel.observation import INFLOW_BOUND
 from hydrofpv_env.kernel.records import PLANT_KEYS
-from hydrofpv_env.layout import Layout
 from hydrofpv_env.scenario import Floats, Scenario
 from hydrofpv_env.simulator import Observations
 
@@ -23,44 +22,8 @@ require_extra("multi", "pettingzoo")
 from pettingzoo import ParallelEnv  # noqa: E402
 
 CREDITS = ("shared", "individual")
-SIGHTS = ("plant", "site")
 
 Infos = dict[str, dict[str, float]]
-
-
-class _PlantSight:
-    """Cuts from the site's observation what each plant knows, in one form for all plants."""
-
-    def __init__(self, layout: Layout) -> None:
-        plants, fields = layout.site.plants, layout.fields
-        every = np.arange(len(layout.names))
-        owned: dict[int | None, list[int]] = {}
-        for field in fields.values():
-            if field.name != "transit":
-                owned.setdefault(field.plant, []).extend(every[field.columns])
-        self.columns = np.array([owned[None] + owned[at] for at in range(len(plants))])
-        self.hours = max(plant.delay_h for plant in plants)
-        # The site shows a channel as a share of the sender's largest release; the receiver wants its own.
-        self.channels = [
-            (
-                below,
-                fields[f"plant{at}.transit"].columns,
-                plant.outlet_m3s / plants[below].outlet_m3s,
-            )
-            for at, (plant, below) in enumerate(zip(plants, layout.site.downstream_indices(), strict=True))
-            if plant.delay_h
-        ]
-        own = [layout.names[column].removeprefix("plant0.") for column in self.columns[0]]
-        self.names = (*own, *(f"arriving[{hour}]" for hour in range(self.hours)))
-        site = layout.space()
-        self.low = np.pad(site.low[self.columns[0]], (0, self.hours))
-        self.high = np.pad(site.high[self.columns[0]], (0, self.hours), constant_values=INFLOW_BOUND)
-
-    def __call__(self, obs: Observations) -> Observations:
-        arriving = np.zeros((len(self.columns), self.hours), np.float32)
-        for below, columns, scale in self.channels:
-            arriving[below, : columns.stop - columns.start] += scale * obs[columns]
-        return np.hstack([obs[self.columns], np.minimum(arriving, INFLOW_BOUND)])
 
 
 class HydroParallelEnv(ParallelEnv):  # type: ignore[misc]
@@ -95,22 +58,21 @@ class HydroParallelEnv(ParallelEnv):  # type: ignore[misc]
     ) -> None:
         if credit not in CREDITS:
             raise unknown("credit", credit, CREDITS)
-        if sight not in SIGHTS:
-            raise unknown("sight", sight, SIGHTS)
         if credit == "individual" and options.get("reward") == "shaped":
             raise InputError("The shaped reward is the whole site's, so it needs credit='shared'.")
         self.site_env = env = HydroEnv(scenario, render_mode, **options)
-        self.credit, self.render_mode = credit, render_mode
+        self.credit, self.sight, self.render_mode = credit, sight, render_mode
         self._charges_penalty = options.get("reward") != "revenue"
-        self._sight = _PlantSight(env.layout) if sight == "plant" else None
+        self._sight = PlantSight(env.layout, sight)
         self._obs: Observations | None = None
         self.possible_agents = env.scenario.site.names
         self.agents: list[str] = []
         self.state_space = env.layout.space()
-        self.observation_names = self._sight.names if self._sight else env.observation_names
-        bounds = self._sight or self.state_space
-        self.observation_spaces = {agent: Box(bounds.low, bounds.high) for agent in self.possible_agents}
+        self.observation_names = self._sight.names
+        self.observation_spaces = {agent: self._sight.space() for agent in self.possible_agents}
         self.action_spaces = {agent: Box(-1.0, 1.0, (1,), np.float32) for agent in self.possible_agents}
+        for space in self.action_spaces.values():
+            vars(space).update(hydrofpv_rules=vars(env.action_space)["hydrofpv_rules"], hydrofpv_sight=sight)
 
     def observation_space(self, agent: str) -> Box:
         return self.observation_spaces[agent]
@@ -176,8 +138,7 @@ class HydroParallelEnv(ParallelEnv):  # type: ignore[misc]
 
     def _observe(self, obs: Observations) -> dict[str, Observations]:
         self._obs = obs
-        rows = self._sight(obs) if self._sight else [obs] * len(self.possible_agents)
-        return {agent: row.copy() for agent, row in zip(self.possible_agents, rows, strict=True)}
+        return {agent: row.copy() for agent, row in zip(self.possible_agents, self._sight(obs), strict=True)}
 
     def _infos(self, info: dict[str, Any]) -> Infos:
         columns = {

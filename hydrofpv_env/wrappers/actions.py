@@ -11,7 +11,7 @@ from hydrofpv_env import limits
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.scenario import Floats
 from hydrofpv_env.units import SECONDS_PER_HOUR
-from hydrofpv_env.wrappers.core import AnyEnv, core_of
+from hydrofpv_env.wrappers.core import AnyEnv, core_of, noted
 
 MAX_LEVELS = 1_001
 # A Q-network has an output for each joint action.
@@ -48,7 +48,9 @@ class DiscreteActions(gymnasium.ActionWrapper[Any, Any, Any], RecordConstructorA
         RecordConstructorArgs.__init__(self, levels=levels, joint=joint)
         super().__init__(env)
         self.levels, self.joint = levels, joint
-        self.action_space = Discrete(levels**plants) if joint else MultiDiscrete([levels] * plants)
+        self.action_space = noted(
+            Discrete(levels**plants) if joint else MultiDiscrete([levels] * plants), self
+        )
         self._values = np.linspace(inner.low, inner.high, levels, dtype=inner.dtype)
         self._plants = np.arange(plants)
         self._choices = levels**plants if joint else levels
@@ -79,7 +81,7 @@ class ReleaseTarget(gymnasium.ActionWrapper[Any, Any, Any], RecordConstructorArg
         self._low_m3, self._high_m3 = plants["release_min"].copy(), plants["release_max"].copy()
         self._up_m3, self._down_m3 = plants["ramp_up"].copy(), plants["ramp_down"].copy()
         bounds_m3s = (np.array([self._low_m3, self._high_m3]) / SECONDS_PER_HOUR).astype(np.float32)
-        self.action_space = core.simulator.action_space() if normalised else Box(*bounds_m3s)
+        self.action_space = noted(core.simulator.action_space() if normalised else Box(*bounds_m3s), self)
 
     def action(self, action: Any) -> Floats:
         target = _array(action, "fiu", self.action_space.shape)

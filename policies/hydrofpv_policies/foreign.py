@@ -1,87 +1,107 @@
-"""Policies from outside the project: any callable, and Stable-Baselines3's own files."""
+"""Policies from outside the project, with what is known of their training."""
 
 import importlib
-import json
+import inspect
 import sys
-import zipfile
-from collections.abc import Callable
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hydrofpv_env.errors import InputError, require_extra, unknown
-from hydrofpv_env.layout import Layout
-
-# The module of a saved model's policy class tells which algorithm can load it.
-ALGORITHMS = {"common": "PPO", "sac": "SAC", "td3": "TD3"}
+from hydrofpv_env.errors import InputError, unknown
+from hydrofpv_policies.outside.calling import Caller, evaluation_mode
+from hydrofpv_policies.outside.origin import Origin, origin_of
+from hydrofpv_policies.outside.players import PerPlant
+from hydrofpv_policies.outside.stored import load_stored, zoo_settings
 
 
 class Foreign:
-    """Calls a function, a torch module or an object with `predict` on one observation at a time."""
+    """A function, a torch module, an object with `predict`, or one of these for each plant.
 
-    def __init__(self, policy: Any) -> None:
-        if not (callable(policy) or hasattr(policy, "predict")):
+    With a `sight`, each plant has an agent. `members` then holds them by plant, or the one that all share.
+    """
+
+    def __init__(self, policy: Any, origin: Origin | None = None, allow_pickle: bool = False) -> None:
+        if inspect.ismethod(policy) and policy.__name__ == "predict":
+            policy = policy.__self__
+        self.policy = PerPlant(policy) if isinstance(policy, Mapping) else policy
+        self.members: Foreign | dict[str, Foreign] = self
+        self._caller: Caller | None = None
+        if isinstance(self.policy, PerPlant):
+            self._gather(self.policy, allow_pickle)
+        elif callable(policy) or hasattr(policy, "predict"):
+            self.agents: list[Any] = [policy]
+            self.origin: Origin = origin or origin_of(policy)
+            self.sight: str | None = self.origin.sight
+        else:
             raise InputError(
                 f"A policy must be a name, a folder, a callable or have `predict`, not {policy!r}."
             )
-        self.policy = policy
-        self._state: Any = None
+
+    def _gather(self, team: PerPlant, allow_pickle: bool) -> None:
+        def member(policy: Any) -> Foreign:
+            found = find_foreign(policy, allow_pickle)
+            if found is None or isinstance(found.policy, PerPlant):
+                raise InputError(f"{policy!r} is no policy for a single plant of several.")
+            return found
+
+        if isinstance(team.policies, Mapping):
+            self.members = {name: member(policy) for name, policy in team.policies.items()}
+            each = list(self.members.values())
+        else:
+            self.members = member(team.policies)
+            each = [self.members]
+        self.agents = [one.policy for one in each]
+        self.origin, *others = [one.origin for one in each if one.origin.rules] or [Origin()]
+        if any(_terms(other) != _terms(self.origin) for other in others):
+            raise InputError("The plants' models were trained with different options, so they share no site.")
+        self.sight = team.sight or self.origin.sight or "plant"
 
     def begin_episode(self) -> None:
-        self._state = None
+        self._caller = None
 
     def __call__(self, obs: Any) -> Any:
-        torch = sys.modules.get("torch")
-        if hasattr(self.policy, "predict"):
-            if self._state is None:
-                action, self._state = self.policy.predict(obs, deterministic=True)
-            else:
-                action, self._state = self.policy.predict(obs, state=self._state, deterministic=True)
-        elif torch and isinstance(self.policy, torch.nn.Module):
-            weight = next(self.policy.parameters(), torch.empty(0))
-            action = self.policy(torch.as_tensor(obs).to(weight))
-        else:
-            action = self.policy(obs)
-        return np.atleast_1d(action.detach().cpu().numpy() if hasattr(action, "detach") else action)
+        """The agent's own answer to one observation, without any wrapper."""
+        if self._caller is None:
+            self._caller = Caller(self.policy)
+            self._caller.begin()
+        with evaluation_mode(self.policy):
+            return np.atleast_1d(self._caller(obs))
 
 
-def import_callable(path: str) -> Callable[..., Any]:
-    """What "module:callable" names. The working folder is searched too. A class is instantiated."""
+def _terms(origin: Origin) -> tuple[Any, ...]:
+    return origin.sight, origin.rules.get("contract_guard"), origin.rules.get("price_lookahead")
+
+
+def find_foreign(policy: Any, allow_pickle: bool) -> Foreign | None:
+    """The policy that an object, a model's file, a Zoo folder or "module:callable" stands for, if any."""
+    if isinstance(policy, Foreign):
+        return policy
+    if not isinstance(policy, str | Path):
+        return Foreign(policy, allow_pickle=allow_pickle)
+    path = Path(policy)
+    if path.is_file() or (path.is_dir() and zoo_settings(path)):
+        return Foreign(*load_stored(path, allow_pickle))
+    if ":" in str(policy) and not path.is_dir():
+        found = import_named(str(policy), "policy")
+        return Foreign(found() if isinstance(found, type) else found, allow_pickle=allow_pickle)
+    return None
+
+
+def import_named(path: str, what: str) -> Any:
+    """What "module:name" names. The working folder is searched too."""
     module_name, _, name = path.partition(":")
     folder = str(Path.cwd())
     sys.path.insert(0, folder)
     try:
         found: Any = importlib.import_module(module_name.removesuffix(".py"))
     except (ImportError, SyntaxError, TypeError, ValueError) as error:
-        raise InputError(f"Cannot import the policy {path!r}: {error}") from error
+        raise InputError(f"Cannot import the {what} {path!r}: {error}") from error
     finally:
         sys.path.remove(folder)
     for part in name.split("."):
         if not hasattr(found, part):
             raise unknown(f"name in {module_name}:", part, [each for each in dir(found) if each[0] != "_"])
         found = getattr(found, part)
-    return found() if isinstance(found, type) else found  # type: ignore[no-any-return]
-
-
-def load_pickled(path: Path, layout: Layout, allow_pickle: bool) -> Any:
-    """A model that Stable-Baselines3 saved. Loading one runs whatever code the file holds."""
-    if not allow_pickle:
-        raise InputError(
-            f"{path} is a file, not a folder from `hydrofpv train`. A Stable-Baselines3 model is a pickle, "
-            "which can run any code when loaded: if you trust this one, pass --allow-pickle."
-        )
-    require_extra("train", "stable_baselines3")
-    import stable_baselines3
-
-    try:
-        with zipfile.ZipFile(path) as archive:
-            algorithm = ALGORITHMS[
-                json.loads(archive.read("data"))["policy_class"]["__module__"].split(".")[1]
-            ]
-    except (OSError, zipfile.BadZipFile, LookupError, ValueError) as error:
-        raise InputError(f"{path} is not a PPO, A2C, SAC, TD3 or DDPG model of Stable-Baselines3.") from error
-    model = getattr(stable_baselines3, algorithm).load(path, device="cpu")
-    if model.observation_space != layout.space():
-        raise InputError(f"The model in {path} was built for another observation layout.")
-    return model
+    return found

@@ -20,7 +20,7 @@ from hydrofpv_env.scenarios import BUILT_IN
 from hydrofpv_env.simulator import Simulator
 from hydrofpv_policies.foreign import Foreign
 from hydrofpv_policies.policy import HindsightPolicy
-from hydrofpv_policies.registry import Policy, make_policy
+from hydrofpv_policies.registry import Policy, make_policy, opened
 from hydrofpv_policies.running import actor, run
 
 require_extra("offline", "minari", "h5py", "PIL")
@@ -56,8 +56,9 @@ def write_dataset(
     """Record `policy` in Minari's local folder, and return the `MinariDataset`.
 
     By default it holds each episode of the split once. With `episodes`, it holds that many: random
-    windows on the training split, and each episode in turn on the others. `noise` is the standard
-    deviation of Gaussian noise on the actions. `options` are the environment's.
+    windows on "train" and "fit", and each episode in turn on the others. `noise` is the standard
+    deviation of Gaussian noise on the actions. `options` are the environment's, by default those
+    that a model was trained with.
     """
     if isinstance(noise, bool) or not (isinstance(noise, int | float) and 0 <= noise < np.inf):
         raise InputError(f"noise must be a standard deviation of 0 or more, not {noise!r}.")
@@ -67,9 +68,12 @@ def write_dataset(
     elif options.setdefault("random_windows", False):
         raise InputError("With random_windows, say how many episodes to draw.")
     namespace, target = _place(dataset_id, overwrite)
+    behaviour = opened(policy, allow_pickle)
+    if isinstance(behaviour, Foreign):
+        options = behaviour.origin.rules | options
     env = _make(scenario, split, options)
     judge = _make(scenario, split, {**options, "reward": "net", "random_windows": False})
-    behaviour = make_policy(policy, env, seed, allow_pickle)
+    behaviour = make_policy(behaviour, env, seed)
 
     draws = bool(env.simulator.deck.rules["random_windows"][0])
     # A stream of its own, since the policy `random` draws from the bare seed.
@@ -184,7 +188,7 @@ def _actions(
     """Each episode's actions, hour × plant.
 
     They come from a copy of the scenario that lists these very episodes, since a hindsight policy
-    plans for listed ones. As in scoring, a policy from outside gets one episode after another.
+    plans for listed ones. A policy from outside gets one episode after another.
     """
     rules: dict[str, Any] = {
         "random_windows": False,
@@ -202,8 +206,6 @@ def _actions(
 def _play(
     batch: HydroVectorEnv, policy: Policy, episodes: list[int], noise: float, rng: np.random.Generator
 ) -> list[Actions]:
-    if isinstance(policy, Foreign):
-        policy.begin_episode()
     lengths = [batch.episodes[index].hours for index in episodes]
     act, actions = actor(batch, policy), np.empty((max(lengths), *batch.simulator.actions.shape), np.float32)
     obs, _ = batch.reset(options={"episode": episodes})

@@ -8,7 +8,7 @@ from hydrofpv_env.errors import InputError, unknown
 from hydrofpv_env.layout import Layout
 from hydrofpv_policies.agent import DESCRIPTION_FILE, load_agent
 from hydrofpv_policies.baselines import cascade, lagrangian, mpc, oracle, simple
-from hydrofpv_policies.foreign import Foreign, import_callable, load_pickled
+from hydrofpv_policies.foreign import Foreign, find_foreign
 from hydrofpv_policies.policy import CausalPolicy, HindsightPolicy, layout_of
 
 PRETRAINED = Path(__file__).parent / "pretrained"
@@ -38,32 +38,36 @@ POLICY_NAMES = tuple(BUILDERS)
 FALLIBLE = ("cascade", "lagrangian-online", "lagrangian", "pretrained")
 
 
+def opened(policy: Any, allow_pickle: bool) -> Any:
+    """A policy from outside as a `Foreign`, which needs no environment yet. Any other stays as it is."""
+    if isinstance(policy, Policy) or (isinstance(policy, str) and policy in BUILDERS):
+        return policy
+    return find_foreign(policy, allow_pickle) or policy
+
+
 def make_policy(policy: Any, env: Any, seed: int = 0, allow_pickle: bool = False) -> Any:
     """A policy for `env`, from a name, a trained agent's folder, "module:callable" or a callable.
 
     Causal baselines and trained agents have `predict`. Hindsight policies run only in `evaluate`.
     """
     layout = layout_of(env)
+    policy = opened(policy, allow_pickle)
     if isinstance(policy, Policy):
         return policy
-    if not isinstance(policy, str | Path):
-        return Foreign(policy)
     path = Path(policy)
     if policy in BUILDERS:
         return BUILDERS[str(policy)](layout, seed)
-    if path.is_file():
-        return Foreign(load_pickled(path, layout, allow_pickle))
     if path.is_dir():
         if not (path / DESCRIPTION_FILE).is_file():
             raise InputError(f"{path} holds no trained agent: it has no {DESCRIPTION_FILE}.")
         return load_agent(path, layout)
-    if ":" in str(policy):
-        return Foreign(import_callable(str(policy)))
     raise unknown("policy", str(policy), [*BUILDERS, "a trained agent's folder", "module:callable"])
 
 
 def seeds_of(policy: Any) -> list[Any]:
-    """The runs in a folder of runs, which count as seeds of one policy. Anything else stands alone."""
+    """The seeds of one policy: the items of a list, or the runs in a folder of runs. Else, itself alone."""
+    if isinstance(policy, list | tuple):
+        return [seed for each in policy for seed in seeds_of(each)]
     if (
         isinstance(policy, str | Path)
         and policy not in BUILDERS

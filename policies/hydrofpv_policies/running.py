@@ -1,47 +1,74 @@
 """Runs a policy through every episode of a split, in the environment."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from hydrofpv_env.envs.vector import HydroVectorEnv
+from hydrofpv_env.errors import DataWarning, InputError
 from hydrofpv_env.scenario import Floats, Scenario
-from hydrofpv_env.simulator import checked_action
 from hydrofpv_policies.foreign import Foreign
+from hydrofpv_policies.outside.casting import Cast
 from hydrofpv_policies.playing import play
-from hydrofpv_policies.policy import HindsightPolicy
+from hydrofpv_policies.policy import CausalPolicy, HindsightPolicy
 from hydrofpv_policies.registry import Policy
 from hydrofpv_policies.solvers.rollout import Replay, Trajectory, checked_releases
 from hydrofpv_policies.solvers.steering import steer
+from hydrofpv_policies.stage import Stage, make_stage, settled_rules
 
 
 def run(policy: Policy, scenario: Scenario, split: str, **options: Any) -> list[Trajectory]:
-    """One trajectory per episode. `options` go to the environment.
-
-    The project's own policies run all episodes as one batch. Any other gets one observation at a
-    time, episode after episode, so it may keep state.
-    """
-    episodes = list(range(len(scenario.split(split))))
-    options = {**options, "split": split, "random_windows": False}
+    """One trajectory per episode. `options` go to the environment."""
+    stage = make_stage(scenario, split, options)
     if not isinstance(policy, Foreign):
-        env = HydroVectorEnv(len(episodes), scenario, **options)
-        return play(env, episodes, actor(env, policy))
-    env, trajectories = HydroVectorEnv(1, scenario, **options), []
-    for index in episodes:
-        policy.begin_episode()
-        trajectories += play(env, [index], actor(env, policy))
+        return run_own(policy, stage)
+    cast = Cast(policy, stage)
+    trajectories = cast.play()
+    _warn_of(cast)
     return trajectories
 
 
+def run_own(policy: CausalPolicy | HindsightPolicy, stage: Stage) -> list[Trajectory]:
+    """The project's own policies play all episodes as one batch."""
+    env = stage.batch(len(stage.episodes))
+    return play(env, list(range(env.num_envs)), actor(env, policy))
+
+
 def actor(env: HydroVectorEnv, policy: Policy) -> Callable[[Any], Any]:
-    """From a batch of observations to actions. For hindsight, environment i must be starting episode i."""
+    """From a batch of observations to actions, from the episodes' start.
+
+    For hindsight, environment i must be starting episode i.
+    """
     if isinstance(policy, HindsightPolicy):
         return _follower(env, policy)
-    if isinstance(policy, Foreign):
-        shape = env.simulator.actions.shape[1:]
-        return lambda batch: np.array([checked_action(policy(obs), shape) for obs in batch])
-    return policy
+    return _outsider(env, policy) if isinstance(policy, Foreign) else policy
+
+
+def _warn_of(cast: Cast) -> None:
+    for caveat in cast.caveats():
+        warnings.warn(caveat, DataWarning, stacklevel=3)
+
+
+def _outsider(env: HydroVectorEnv, policy: Foreign) -> Callable[[Any], Any]:
+    cast = Cast(policy, make_stage(env.scenario, env.simulator.split, env.arguments | settled_rules(env)))
+    if not cast.bare or cast.stage.batch(1).observation_names != env.observation_names:
+        needs = ", ".join(cast.wrappers) or cast.stage.spec.id
+        raise InputError(
+            f"The agent needs {needs}, so it can be scored, but can neither teach nor be recorded."
+        )
+    _warn_of(cast)
+    started: list[Callable[[Any], Any]] = []
+
+    def act(batch: Any) -> Any:
+        with cast.at_rest():
+            if not started:
+                cast.player.takes_batches(batch, env.num_envs)
+                started.append(cast.player.start(env.num_envs))
+            return np.asarray(started[0](batch))
+
+    return act
 
 
 def _follower(env: HydroVectorEnv, policy: HindsightPolicy) -> Callable[[Any], Floats]:

@@ -1,143 +1,28 @@
-"""Scores policies against `flat` and the oracle."""
+"""Runs policies as they were trained, beside `flat` and the oracle."""
 
+import importlib.metadata
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from hydrofpv_env.digest import scenario_digest
 from hydrofpv_env.errors import DataWarning, InputError
-from hydrofpv_env.scenario import Episode, Floats, Scenario
-from hydrofpv_env.simulator import Simulator
-from hydrofpv_policies import statistics
+from hydrofpv_env.scenario import Floats, Scenario
+from hydrofpv_policies.comparison import Comparison, Result, frame_of
+from hydrofpv_policies.foreign import Foreign
+from hydrofpv_policies.outside.casting import Cast
+from hydrofpv_policies.outside.wrapping import Wrap
 from hydrofpv_policies.policy import HindsightPolicy
-from hydrofpv_policies.references import (
-    MET,
-    contract_errors,
-    gap_caveat,
-    mpc_runs,
-    oracle_gap,
-    oracle_runs,
-    penalty_caveat,
-)
-from hydrofpv_policies.registry import FALLIBLE, fitting_baselines, make_policy, seeds_of
-from hydrofpv_policies.running import run
-from hydrofpv_policies.solvers.rollout import Trajectory
+from hydrofpv_policies.references import MET, contract_errors, mpc_runs, oracle_runs
+from hydrofpv_policies.registry import BUILDERS, FALLIBLE, fitting_baselines, make_policy, opened, seeds_of
+from hydrofpv_policies.running import run_own
+from hydrofpv_policies.stage import Stage, make_stage, released_spec
 
-FORMAT_VERSION = 1
-REFERENCES = ("flat", "oracle", "lagrangian")
-
-
-@dataclass(frozen=True)
-class Result:
-    """One policy's trajectories, by seed and then by episode. `sources` has what each seed was made from."""
-
-    hindsight: bool
-    runs: list[list[Trajectory]]
-    sources: list[Any]
-
-    @property
-    def net_revenue(self) -> Floats:
-        return np.array([[each.net_revenue for each in seed] for seed in self.runs])
-
-    def totals(self, key: str) -> Floats:
-        """Seed × episode (× plant): a key of `info`, summed over the hours."""
-        return np.array([[each[key].sum(axis=0) for each in seed] for seed in self.runs])
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """The results of the policies asked for, and of the `REFERENCES`.
-
-    `bounds` has each episode's proven bound on net revenue. `left_out` names the baselines that a default
-    table lacks, since they miss obligations that `flat` meets.
-    """
-
-    scenario: Scenario
-    split: str
-    results: dict[str, Result]
-    references: dict[str, Result]
-    bounds: list[float | None] = field(default_factory=lambda: [None])
-    left_out: tuple[str, ...] = ()
-
-    @property
-    def episodes(self) -> tuple[Episode, ...]:
-        return self.scenario.split(self.split)
-
-    @property
-    def oracle_gap(self) -> float | None:
-        """The most by which the oracle can fall short of the optimum, as a share of what is at stake."""
-        flat, best = (self.references[name].net_revenue[0] for name in ("flat", "oracle"))
-        return oracle_gap(flat, best, self.bounds)
-
-    def caveats(self) -> list[str]:
-        """What a reader must know before trusting the captures."""
-        flat, oracle = self.references["flat"], self.references["oracle"]
-        found = [
-            gap_caveat(self.oracle_gap),
-            penalty_caveat(self.scenario, self.split, oracle.runs[0], flat.runs[0]),
-        ]
-        best = oracle.net_revenue + 1e-5 * oracle.totals("revenue") + 1e-9
-        found += [
-            f"{name} beats the oracle in an episode whose optimum is not proven, so captures are too high."
-            for name, result in self.results.items()
-            if (result.net_revenue > best).any()
-        ]
-        return [caveat for caveat in found if caveat]
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `hydrofpv evaluate --json` writes."""
-        return {
-            "format_version": FORMAT_VERSION,
-            "scenario": self.scenario.title,
-            "synthetic": self.scenario.synthetic,
-            "split": self.split,
-            "currency": self.scenario.site.currency,
-            "oracle_gap": self.oracle_gap,
-            "left_out": list(self.left_out),
-            "policies": {name: self._score(result) for name, result in self.results.items()},
-        }
-
-    def _score(self, result: Result) -> dict[str, Any]:
-        flat, oracle, lagrangian = (self.references[name].net_revenue[0] for name in REFERENCES)
-        net, due_m3 = result.net_revenue, np.array([episode.due_m3 for episode in self.episodes])
-        # A float32 action leaves a trace of penalty, which is not something to capture.
-        trace = statistics.NEGLIGIBLE * self.scenario.site.penalty_per_m3 * due_m3.sum(axis=1)
-        flat = np.where(oracle - flat > trace, flat, oracle)
-        error = np.max(
-            [contract_errors(self.scenario, self.split, runs) for runs in result.runs], axis=(0, 2)
-        )
-        columns = {
-            "net_revenue": net.mean(axis=0),
-            "revenue": result.totals("revenue").mean(axis=0),
-            "penalty": result.totals("penalty").mean(axis=0),
-            "capture": statistics.ratio(net.mean(axis=0) - flat, oracle - flat, oracle),
-            "contract_error": error,
-        }
-        return {
-            "hindsight": result.hindsight,
-            "seeds": len(net),
-            **statistics.summarise(net, flat, oracle, lagrangian),
-            **{key: float(columns[key].sum()) for key in ("revenue", "penalty")},
-            "max_contract_error": float(error.max()),
-            "episodes": [
-                {"label": episode.label, **{key: statistics.number(row[at]) for key, row in columns.items()}}
-                for at, episode in enumerate(self.episodes)
-            ],
-        }
-
-    def frame(self, per_episode: bool = False) -> pd.DataFrame:
-        """A row per policy, or per policy and episode."""
-        scores = self.to_dict()["policies"]
-        if per_episode:
-            rows = [{"policy": name, **row} for name, score in scores.items() for row in score["episodes"]]
-            return pd.DataFrame(rows)
-        table = pd.DataFrame([{"policy": name, **score} for name, score in scores.items()])
-        table["oracle_gap"] = self.oracle_gap
-        return table.drop(columns="episodes").set_index("policy", drop=False).rename_axis(None)
+__all__ = ["Comparison", "Result", "compare", "evaluate", "without_failing_baselines"]
 
 
 def _named(policies: Any) -> dict[str, Any]:
@@ -154,54 +39,158 @@ def _named(policies: Any) -> dict[str, Any]:
     return named
 
 
+@dataclass(frozen=True)
+class _Entry:
+    """One row of the table: what each seed was made from, and the seeds themselves."""
+
+    sources: list[Any]
+    seeds: list[Any]
+
+    @property
+    def baseline(self) -> str | None:
+        (source, *others) = self.sources
+        return source if isinstance(source, str) and source in BUILDERS and not others else None
+
+    @property
+    def outsiders(self) -> list[Foreign]:
+        return [seed for seed in self.seeds if isinstance(seed, Foreign)]
+
+
+def _entry(name: str, policy: Any, allow_pickle: bool) -> _Entry:
+    sources = seeds_of(policy)
+    if not sources:
+        raise InputError(f"The list of seeds for {name!r} is empty.")
+    return _Entry(sources, [opened(source, allow_pickle) for source in sources])
+
+
+def _prepared(entry: _Entry, stage: Stage, wrap: Wrap | None, seed: int) -> _Entry:
+    """The entry with each seed ready to play, so that whatever is refused is refused before any solving."""
+    layout = stage.batch(1).layout
+    policies = [make_policy(each, layout, seed) for each in entry.seeds]
+    seeds = [Cast(each, stage, wrap) if isinstance(each, Foreign) else each for each in policies]
+    return replace(entry, seeds=seeds)
+
+
+def _played(entry: _Entry, stage: Stage, seed: int) -> Result:
+    own: dict[str, Any] = stage.conditions() | {"wrappers": []}
+    if not stage.hourly:
+        own["env_id"] = released_spec(len(stage.scenario.site.plants)).id
+    runs, conditions, caveats = [], [], []
+    for policy, source in zip(entry.seeds, entry.sources, strict=True):
+        if isinstance(policy, Cast):
+            runs.append(policy.play(seed))
+            conditions.append(policy.stage.conditions() | {"wrappers": policy.wrappers})
+            caveats += policy.caveats()
+            continue
+        lookahead, guard = (own["options"][key] for key in ("price_lookahead", "contract_guard"))
+        cached = isinstance(source, str) and source == "mpc"
+        runs.append(
+            mpc_runs(stage.scenario, stage.split, lookahead, guard) if cached else run_own(policy, stage)
+        )
+        conditions.append(own)
+    if any(each != conditions[0] for each in conditions):
+        caveats.append(
+            "Its seeds differ in their id, options or wrappers. The conditions are the first one's."
+        )
+    hindsight = any(isinstance(policy, HindsightPolicy) for policy in entry.seeds)
+    return Result(hindsight, runs, entry.sources, conditions[0], tuple(dict.fromkeys(caveats)))
+
+
+def _rival_name(against: Any, named: dict[str, Any]) -> str:
+    """The row that `against` names or is, or else a name that no row has."""
+    for name, policy in named.items():
+        if policy is against or (isinstance(against, str | Path) and str(against) == name):
+            return name
+    (name,) = _named([against])
+    return f"{name} (rival)" if name in named else name
+
+
 def compare(
     policies: Mapping[str, Any] | Sequence[Any] | Any = None,
-    scenario: str | Path | Scenario = "synthetic",
+    scenario: str | Path | Scenario | None = None,
     split: str = "test",
     seed: int = 0,
     allow_pickle: bool = False,
+    *,
+    env_id: str | None = None,
+    wrap: Wrap | None = None,
+    against: Any = "lagrangian",
     **options: Any,
 ) -> Comparison:
     """Run one policy, a list or a dictionary of them; by default, the baselines that fit the site.
 
+    A list under one name is the seeds of one policy. A model that carries its environment plays in that
+    one; other policies play in `env_id`, or else on the `-v0` observation. `scenario` is the id's by
+    default. `wrap` puts wrappers around the environment of each agent from outside the project. Every row
+    gets its lead over `against`, which is a row's name or any policy.
+
     `options` are the environment's. `contract_guard=True` puts the guard on all but `flat` and the oracle,
     which need none. Each of the comparison's `caveats` is given as a `DataWarning`.
     """
-    simulator = Simulator(1, scenario, split, **{**options, "random_windows": False})
-    scenario, layout = simulator.scenario, simulator.layout
-    named = _named(fitting_baselines(layout) if policies is None else policies)
-    if not named:
+    named = {} if policies is None else _named(policies)
+    if policies is not None and not named:
         raise InputError("Give at least one policy.")
-    sources = {name: seeds_of(policy) for name, policy in named.items()}
-    built = {
-        name: [make_policy(each, layout, seed, allow_pickle) for each in sources[name]] for name in named
+    entries = {name: _entry(name, policy, allow_pickle) for name, policy in named.items()}
+    against = "lagrangian" if against is None else against
+    rival = _rival_name(against, named)
+    if rival not in entries:
+        entries[rival] = _entry(rival, against, allow_pickle)
+    outsiders = [each for entry in entries.values() for each in entry.outsiders]
+    homes = [each.origin.spec or released_spec(2) for each in outsiders if each.origin.spec or each.sight]
+    stage = make_stage(scenario, split, options, env_id, homes)
+    layout = stage.batch(1).layout
+    if len(named) > 1 and isinstance(policies, Mapping) and set(named) == set(layout.site.names):
+        arguments = {"env_id": env_id, "wrap": wrap, "against": against, **options}
+        return compare({"plants": policies}, scenario, split, seed, allow_pickle, **arguments)
+    if wrap is not None and not outsiders:
+        raise InputError("wrap is for agents from outside. Baselines and trained folders need no wrappers.")
+    if policies is None:
+        named = _named(fitting_baselines(layout))
+        entries |= {name: _entry(name, name, False) for name in named}
+    entries = {name: _prepared(entry, stage, wrap, seed) for name, entry in entries.items()}
+
+    unguarded = replace(stage, given=stage.given | {"contract_guard": False})
+    references = {
+        name: _played(_prepared(_entry(name, name, False), unguarded, None, 0), unguarded, 0)
+        for name in ("flat", "lagrangian")
     }
-
-    def result(seeds: list[Any], origins: list[Any], guard: bool) -> Result:
-        settings = {"contract_guard": guard, "price_lookahead": layout.lookahead}
-        runs = [
-            mpc_runs(scenario, split, layout.lookahead, guard)
-            if isinstance(origin, str) and origin == "mpc"
-            else run(policy, scenario, split, **settings)
-            for policy, origin in zip(seeds, origins, strict=True)
-        ]
-        return Result(isinstance(seeds[0], HindsightPolicy), runs, origins)
-
-    references = {name: result([make_policy(name, layout)], [name], False) for name in ("flat", "lagrangian")}
-    best, bounds = oracle_runs(scenario, split)
-    references["oracle"] = Result(True, [best], ["oracle"])
     results = {
-        name: references[policy]
-        if isinstance(policy, str) and policy in references
-        else result(built[name], sources[name], options.get("contract_guard", False))
-        for name, policy in named.items()
+        name: _played(entry, stage, seed)
+        for name, entry in entries.items()
+        if entry.baseline not in (*references, "oracle")
     }
-    comparison = Comparison(scenario, split, results, references, bounds)
+    best, bounds = oracle_runs(stage.scenario, split)
+    references["oracle"] = Result(True, [best], ["oracle"], references["flat"].conditions)
+    results = {name: results.get(name) or references[str(entry.baseline)] for name, entry in entries.items()}
+    comparison = Comparison(
+        stage.scenario,
+        split,
+        {name: results[name] for name in named},
+        references,
+        bounds,
+        conditions=_conditions(stage, seed),
+        against=rival,
+        rival=results[rival],
+    )
     if policies is None:
         comparison = without_failing_baselines(comparison)
-    for caveat in comparison.caveats():
+    others = {each.origin.scenario for each in outsiders} - {None, stage.scenario.name}
+    notes = [
+        f"An agent was trained on {name!r}, and is scored on {stage.scenario.name!r}. Pass scenario=."
+        for name in sorted(map(str, others if scenario is None and env_id is None else ()))
+    ]
+    for caveat in (*comparison.caveats(), *notes):
         warnings.warn(caveat, DataWarning, stacklevel=2)
     return comparison
+
+
+def _conditions(stage: Stage, seed: int) -> dict[str, Any]:
+    return {
+        "version": importlib.metadata.version("hydrofpv"),
+        **stage.conditions(),
+        "data_digest": scenario_digest(stage.scenario),
+        "seed": int(seed),
+    }
 
 
 def without_failing_baselines(comparison: Comparison) -> Comparison:
@@ -220,7 +209,7 @@ def without_failing_baselines(comparison: Comparison) -> Comparison:
 
 def evaluate(
     policy: Any,
-    scenario: str | Path | Scenario = "synthetic",
+    scenario: str | Path | Scenario | None = None,
     split: str = "test",
     per_episode: bool = False,
     **options: Any,
@@ -228,6 +217,12 @@ def evaluate(
     """Score a policy, or several, and return a row for each. The arguments are those of `compare`.
 
     A policy is a baseline's name, a trained agent's folder, a function from an observation to an
-    action, a torch module, or an object with Stable-Baselines3's `predict`.
+    action, a torch module, an object with `predict`, or `PerPlant`. The advice for any but a baseline is
+    also given as a `DataWarning`.
     """
-    return compare(policy, scenario, split, **options).frame(per_episode)
+    comparison = compare(policy, scenario, split, **options)
+    document = comparison.to_dict()
+    for name, score in document["policies"].items():
+        if score["advice"] and not _Entry(comparison.results[name].sources, []).baseline:
+            warnings.warn(f"{name}: {score['advice']}", DataWarning, stacklevel=2)
+    return frame_of(document, per_episode)

@@ -28,17 +28,22 @@ def interquartile_mean(values: Floats) -> float:
     return float(np.sort(values)[cut : len(values) - cut].mean()) if len(values) else np.nan
 
 
-def bootstrap_interval(gain: Floats, stake: Floats) -> list[float] | None:
+def bootstrap_interval(gain: Floats, stake: Floats, rival: Floats | None = None) -> list[float] | None:
     """The 95% interval of Σ gain / Σ stake, with seeds and episodes resampled.
 
     It is paired: a drawn episode brings its gain and its stake together, and every policy gets the
-    same draws of episodes.
+    same draws of episodes. A `rival`'s gain is taken off, with its own seeds resampled apart.
     """
     rng = np.random.default_rng(0)
-    seeds, episodes = gain.shape
+    episodes = len(stake)
     drawn = rng.multinomial(episodes, np.full(episodes, 1 / episodes), RESAMPLES)
-    shares = rng.multinomial(seeds, np.full(seeds, 1 / seeds), RESAMPLES) / seeds
-    ratios = ratio(((drawn @ gain.T) * shares).sum(axis=1), drawn @ stake, stake.sum())
+
+    def resampled(values: Floats) -> Floats:
+        seeds = len(values)
+        shares = rng.multinomial(seeds, np.full(seeds, 1 / seeds), RESAMPLES) / seeds
+        return np.asarray(((drawn @ values.T) * shares).sum(axis=1))
+
+    ratios = ratio(resampled(gain) - (0 if rival is None else resampled(rival)), drawn @ stake, stake.sum())
     if gain.size == 1 or np.isnan(ratios).all():
         return None
     return [float(end) for end in np.nanquantile(ratios, INTERVAL)]
@@ -63,3 +68,16 @@ def summarise(net: Floats, flat: Floats, oracle: Floats, lagrangian: Floats) -> 
         "lead_over_lagrangian_interval": bootstrap_interval(lead, stake) if defined else None,
         "probability_of_beating_lagrangian": float(((lead > tie) + 0.5 * (np.abs(lead) <= tie)).mean()),
     }
+
+
+def lead(net: Floats, rival: Floats, flat: Floats, oracle: Floats) -> dict[str, Any]:
+    """One policy's capture less another's, with its paired interval. Both are seed × episode."""
+    stake = oracle - flat
+    ahead = number(
+        ratio(net.mean(axis=0).sum() - rival.mean(axis=0).sum(), stake.sum(), np.abs(oracle).sum())
+    )
+    if ahead is None:
+        return {"lead": None, "lead_interval": None}
+    # Against itself, a policy's seeds are the same runs on both sides.
+    gains = (0 * net, None) if np.array_equal(net, rival) else (net - flat, rival - flat)
+    return {"lead": ahead, "lead_interval": bootstrap_interval(gains[0], stake, gains[1])}

@@ -12,7 +12,7 @@ Json = Annotated[
 ]
 Figure = Annotated[Path | None, typer.Option(metavar="FILE", help="Where the figure goes (PNG, SVG or PDF).")]
 Scenario = Annotated[str, typer.Option(metavar="NAME|FILE", help="A built-in scenario or a scenario file.")]
-Split = Annotated[str, typer.Option(metavar="train|test|all", help="Which episodes to use.")]
+Split = Annotated[str, typer.Option(metavar="train|fit|validation|test|all", help="Which episodes to use.")]
 Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Seed of all random draws.")]
 Env = Annotated[
     list[str] | None,
@@ -20,6 +20,12 @@ Env = Annotated[
 ]
 Set = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="One setting, such as gamma=0.95.")
+]
+AllowPickle = Annotated[
+    bool,
+    typer.Option(
+        "--allow-pickle", help="Load Stable-Baselines3's files and Zoo folders, which can run any code."
+    ),
 ]
 Report = Annotated[Path | None, typer.Option(metavar="FILE", help="Write a self-contained HTML report.")]
 
@@ -50,6 +56,16 @@ def environment(texts: list[str] | None) -> dict[str, Any]:
     from hydrofpv_env.errors import InputError
 
     values = pairs("--env", texts)
-    for key in {"scenario", "split", "seed", "num_envs", "policies", "allow_pickle"} & set(values):
+    for key in {
+        "scenario",
+        "split",
+        "seed",
+        "num_envs",
+        "policies",
+        "allow_pickle",
+        "env_id",
+        "wrap",
+        "against",
+    } & set(values):
         raise InputError(f"--env cannot set {key}. See the command's own options.")
     return values

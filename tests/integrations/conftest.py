@@ -2,6 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from hydrofpv_policies import compare
+
 RIVER = """
 name = "my-river"
 timezone = "UTC"
@@ -44,3 +46,37 @@ def write_river():
         return folder / "river.toml"
 
     return write
+
+
+@pytest.fixture
+def river(write_river, tmp_path):
+    return str(write_river(tmp_path))
+
+
+@pytest.fixture
+def by_hand():
+    """Each test episode's net revenue, in a plain loop. `begin` gives the function that acts in one."""
+
+    def play(env, begin):
+        totals = []
+        for index in range(len(env.unwrapped.episodes)):
+            (obs, _), ended, act = env.reset(options={"episode": index}), False, begin()
+            totals.append(0.0)
+            while not ended:
+                obs, _, ended, _, info = env.step(act(obs))
+                totals[-1] += info["revenue"] - info["penalty"]
+        return pytest.approx(totals, rel=1e-6)
+
+    return play
+
+
+@pytest.fixture
+def scored(river):
+    """Each test episode's net revenue from `compare`, which must have no caveat about the agent."""
+
+    def score(policy, scenario=river, **options):
+        comparison = compare({"agent": policy}, scenario, **options)
+        assert comparison.results["agent"].caveats == ()
+        return comparison.results["agent"].net_revenue[0].tolist()
+
+    return score

@@ -43,6 +43,18 @@ def test_torch_loop_learns(example):
     assert_beats_flat_and_keeps_the_contract(example("torch_loop.py", "80")["torch"], 0.1)
 
 
+def test_torchrl_example_learns(example):
+    assert_beats_flat_and_keeps_the_contract(example("torchrl_ppo.py", "24")["torchrl"], 0.1)
+
+
+def test_recurrent_example_learns(example):
+    assert_beats_flat_and_keeps_the_contract(example("recurrent_ppo.py", "16000")["RecurrentPPO"], 0.1)
+
+
+def test_normalised_example_learns(example):
+    assert_beats_flat_and_keeps_the_contract(example("normalised_observations.py", "12000")["PPO"], 0.1)
+
+
 def test_offline_example_clones_its_teacher(example):
     pytest.importorskip("torch")
     minari = pytest.importorskip("minari")

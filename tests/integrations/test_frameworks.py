@@ -6,49 +6,6 @@ import numpy as np
 import pytest
 
 from hydrofpv_env import InputError
-from hydrofpv_policies import evaluate
-
-
-@pytest.fixture
-def river(write_river, tmp_path):
-    return str(write_river(tmp_path))
-
-
-def net_revenue_by_hand(river, act):
-    env, total = gym.make("HydroFPV-v0", scenario=river, split="test"), 0.0
-    for index in range(len(env.unwrapped.episodes)):
-        (obs, _), ended = env.reset(options={"episode": index}), False
-        while not ended:
-            obs, _, ended, _, info = env.step(act(obs))
-            total += info["revenue"] - info["penalty"]
-    return total
-
-
-def test_evaluate_scores_a_function(river):
-    def follow_the_clock(obs):
-        return obs[2:3]
-
-    table = evaluate(follow_the_clock, scenario=river, split="test")
-    assert table.loc["follow_the_clock", "net_revenue"] == pytest.approx(
-        net_revenue_by_hand(river, follow_the_clock)
-    )
-
-
-def test_evaluate_scores_a_torch_module(river):
-    torch = pytest.importorskip("torch")
-    torch.manual_seed(0)
-    size = gym.make("HydroFPV-v0", scenario=river).observation_space.shape[0]
-    module = torch.nn.Sequential(torch.nn.Linear(size, 1), torch.nn.Tanh())
-    expected = net_revenue_by_hand(river, lambda obs: module(torch.from_numpy(obs)).detach().numpy())
-    assert evaluate(module, scenario=river)["net_revenue"].item() == pytest.approx(expected)
-
-
-def test_evaluate_scores_a_stable_baselines3_model(river):
-    sb3 = pytest.importorskip("stable_baselines3")
-    env = gym.make("HydroFPV-v0", scenario=river)
-    model = sb3.PPO("MlpPolicy", env, n_steps=64, n_epochs=1, seed=0).learn(64)
-    expected = net_revenue_by_hand(river, lambda obs: model.predict(obs, deterministic=True)[0])
-    assert evaluate(model, scenario=river).loc["PPO", "net_revenue"] == pytest.approx(expected)
 
 
 def test_constrained_mode_shows_the_contract_in_the_cost_alone(river):

@@ -18,10 +18,7 @@ def command(
     env: options.Env = None,
     seed: options.Seed = 0,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a dataset with this id.")] = False,
-    allow_pickle: Annotated[
-        bool,
-        typer.Option("--allow-pickle", help="Load Stable-Baselines3 .zip files, which can run any code."),
-    ] = False,
+    allow_pickle: options.AllowPickle = False,
     json_file: options.Json = None,
 ) -> None:
     """Record a policy as a Minari dataset, in MINARI_DATASETS_PATH or else ~/.minari/datasets."""

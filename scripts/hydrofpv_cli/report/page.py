@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 from plotly.offline import get_plotlyjs
 
-from hydrofpv_cli.leaderboard import footnotes, has_penalty, percent
+from hydrofpv_cli.leaderboard import footnotes, has_penalty, interval, percent
 from hydrofpv_cli.output import say
 from hydrofpv_cli.palette import policy_colours
 from hydrofpv_cli.report.runs import runs_of
@@ -34,10 +34,6 @@ def shown_at_first(scores: dict[str, Any], trained: list[str]) -> list[str]:
     causal = [name for name in sound if not scores[name]["hindsight"]]
     wishes = itertools.chain(["oracle"], trained[:1], causal[:1], ["flat"], sound)
     return [name for name in dict.fromkeys(wishes) if name in sound][:POLICIES_SHOWN_AT_FIRST] or [*scores]
-
-
-def _interval(ends: list[float] | None) -> str:
-    return " to ".join(map(percent, ends)) if ends else percent(None)
 
 
 def render(comparison: Comparison) -> str:
@@ -75,7 +71,7 @@ def render(comparison: Comparison) -> str:
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     templates.filters.update(
         percent=percent,
-        interval=_interval,
+        interval=interval,
         on_scale=lambda capture: f"{min(max((capture - floor) / (1 - floor), 0), 1):.2%}",
     )
     return templates.get_template("page.html").render(

@@ -1,0 +1,169 @@
+"""The runs of several policies on one split, and their scores against `flat` and the oracle."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hydrofpv_env.scenario import Episode, Floats, Scenario
+from hydrofpv_policies import statistics
+from hydrofpv_policies.advice import advice
+from hydrofpv_policies.references import (
+    contract_errors,
+    gap_caveat,
+    oracle_gap,
+    penalty_caveat,
+)
+from hydrofpv_policies.solvers.rollout import Trajectory
+
+FORMAT_VERSION = 1
+REFERENCES = ("flat", "oracle", "lagrangian")
+
+
+@dataclass(frozen=True)
+class Result:
+    """One policy's trajectories, by seed and then by episode. `sources` has what each seed was made from.
+
+    `conditions` has the id, the options and the wrappers under which it played.
+    """
+
+    hindsight: bool
+    runs: list[list[Trajectory]]
+    sources: list[Any]
+    conditions: dict[str, Any] = field(default_factory=dict)
+    caveats: tuple[str, ...] = ()
+
+    @property
+    def net_revenue(self) -> Floats:
+        return np.array([[each.net_revenue for each in seed] for seed in self.runs])
+
+    def totals(self, key: str) -> Floats:
+        """Seed × episode (× plant): a key of `info`, summed over the hours."""
+        return np.array([[each[key].sum(axis=0) for each in seed] for seed in self.runs])
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The results of the policies asked for, and of the `REFERENCES`.
+
+    `bounds` has each episode's proven bound on net revenue. `left_out` names the baselines that a default
+    table lacks, since they miss obligations that `flat` meets. Leads are over `rival`, whose name is
+    `against`, or else over `lagrangian`.
+    """
+
+    scenario: Scenario
+    split: str
+    results: dict[str, Result]
+    references: dict[str, Result]
+    bounds: list[float | None] = field(default_factory=lambda: [None])
+    left_out: tuple[str, ...] = ()
+    conditions: dict[str, Any] = field(default_factory=dict)
+    against: str = "lagrangian"
+    rival: Result | None = None
+
+    @property
+    def episodes(self) -> tuple[Episode, ...]:
+        return self.scenario.split(self.split)
+
+    @property
+    def oracle_gap(self) -> float | None:
+        """The most by which the oracle can fall short of the optimum, as a share of what is at stake."""
+        flat, best = (self.references[name].net_revenue[0] for name in ("flat", "oracle"))
+        return oracle_gap(flat, best, self.bounds)
+
+    def caveats(self) -> list[str]:
+        """What a reader must know before trusting the captures."""
+        flat, oracle = self.references["flat"], self.references["oracle"]
+        found = [
+            gap_caveat(self.oracle_gap),
+            penalty_caveat(self.scenario, self.split, oracle.runs[0], flat.runs[0]),
+        ]
+        best = oracle.net_revenue + 1e-5 * oracle.totals("revenue") + 1e-9
+        found += [
+            f"{name} beats the oracle in an episode whose optimum is not proven, so captures are too high."
+            for name, result in self.results.items()
+            if (result.net_revenue > best).any()
+        ]
+        played = self.results | ({self.against: self.rival} if self.rival else {})
+        found += [f"{name}: {caveat}" for name, result in played.items() for caveat in result.caveats]
+        return [caveat for caveat in (*found, _lookahead_caveat(played)) if caveat]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `hydrofpv evaluate --json` writes."""
+        return {
+            "format_version": FORMAT_VERSION,
+            "scenario": self.scenario.title,
+            "synthetic": self.scenario.synthetic,
+            "split": self.split,
+            "currency": self.scenario.site.currency,
+            "conditions": self.conditions,
+            "against": self.against,
+            "oracle_gap": self.oracle_gap,
+            "left_out": list(self.left_out),
+            "policies": {name: self._score(result) for name, result in self.results.items()},
+        }
+
+    def _score(self, result: Result) -> dict[str, Any]:
+        flat, oracle, lagrangian = (self.references[name].net_revenue[0] for name in REFERENCES)
+        net, due_m3 = result.net_revenue, np.array([episode.due_m3 for episode in self.episodes])
+        # A float32 action leaves a trace of penalty, which is not something to capture.
+        trace = statistics.NEGLIGIBLE * self.scenario.site.penalty_per_m3 * due_m3.sum(axis=1)
+        flat = np.where(oracle - flat > trace, flat, oracle)
+        error = np.max(
+            [contract_errors(self.scenario, self.split, runs) for runs in result.runs], axis=(0, 2)
+        )
+        columns = {
+            "net_revenue": net.mean(axis=0),
+            "revenue": result.totals("revenue").mean(axis=0),
+            "penalty": result.totals("penalty").mean(axis=0),
+            "capture": statistics.ratio(net.mean(axis=0) - flat, oracle - flat, oracle),
+            "contract_error": error,
+        }
+        rival = (self.rival or self.references["lagrangian"]).net_revenue
+        score = {
+            "hindsight": result.hindsight,
+            "seeds": len(net),
+            **statistics.summarise(net, flat, oracle, lagrangian),
+            **statistics.lead(net, rival, flat, oracle),
+            **{key: float(columns[key].sum()) for key in ("revenue", "penalty")},
+            "max_contract_error": float(error.max()),
+            "conditions": result.conditions,
+            "episodes": [
+                {"label": episode.label, **{key: statistics.number(row[at]) for key, row in columns.items()}}
+                for at, episode in enumerate(self.episodes)
+            ],
+        }
+        even, best = (self.references[name].runs[0] for name in ("flat", "oracle"))
+        return score | {"advice": advice(score, result.runs, even, best, self.scenario.site.currency)}
+
+    def frame(self, per_episode: bool = False) -> pd.DataFrame:
+        """A row per policy, or per policy and episode."""
+        return frame_of(self.to_dict(), per_episode)
+
+
+def frame_of(document: dict[str, Any], per_episode: bool) -> pd.DataFrame:
+    """The table of `Comparison.to_dict()`, with the conditions in its `attrs`."""
+    scores = document["policies"]
+    if per_episode:
+        table = pd.DataFrame([{"policy": name, **row} for name in scores for row in scores[name]["episodes"]])
+    else:
+        table = pd.DataFrame([{"policy": name, **score} for name, score in scores.items()])
+        table["oracle_gap"] = document["oracle_gap"]
+        table = table.drop(columns="episodes").set_index("policy", drop=False).rename_axis(None)
+    table.attrs = {key: document[key] for key in ("scenario", "split", "conditions", "against")}
+    return table
+
+
+def _lookahead_caveat(results: dict[str, Result]) -> str | None:
+    hours = {
+        name: result.conditions["options"]["price_lookahead"]
+        for name, result in results.items()
+        if result.conditions and not result.hindsight and result.sources not in (["flat"], ["random"])
+    }
+    if len(set(hours.values())) < 2:
+        return None
+    each = ", ".join(f"{name} {count}" for name, count in hours.items())
+    return (
+        f"The policies see different hours of prices: {each}. Set price_lookahead to compare like with like."
+    )

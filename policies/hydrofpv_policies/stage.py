@@ -1,0 +1,152 @@
+"""The environments that policies are scored in: a Gymnasium id's, on one split of one scenario."""
+
+import importlib
+import inspect
+import json
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+import gymnasium
+from gymnasium.envs.registration import EnvSpec, load_env_creator
+
+from hydrofpv_env.envs.single import HydroEnv
+from hydrofpv_env.envs.vector import HydroVectorEnv
+from hydrofpv_env.errors import InputError, unknown
+from hydrofpv_env.scenario import Episode, Scenario
+from hydrofpv_env.scenarios import load_scenario
+from hydrofpv_env.simulator import Simulator
+
+# These choose what is played or shown. An environment's other named arguments are its rules.
+NOT_RULES = {"num_envs", "scenario", "split", "random_windows", "render_mode"}
+
+
+def spec_of(env_id: str) -> EnvSpec:
+    """The registered spec of an id, which may start with the "module:" that registers it."""
+    module, _, name = str(env_id).rpartition(":")
+    try:
+        if module:
+            importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(f"Cannot import the module of env_id {env_id!r}: {error}") from error
+    ours = [each.id for each in gymnasium.registry.values() if "scenario" in each.kwargs]
+    spec = gymnasium.registry.get(name)
+    if spec is None or not (name in ours or "scenario" in _named_arguments(_creator(spec))):
+        raise unknown("env_id", env_id, ours)
+    if spec.additional_wrappers:
+        raise InputError(f"{name} is registered with wrappers. Name the plain id, and pass them as wrap=.")
+    return spec
+
+
+def released_spec(plants: int) -> EnvSpec:
+    """What stands for an environment that has no id."""
+    return gymnasium.spec("HydroFPV-v0" if plants == 1 else "HydroCascade-v0")
+
+
+def _creator(spec: EnvSpec) -> Any:
+    return load_env_creator(spec.entry_point) if isinstance(spec.entry_point, str) else spec.entry_point
+
+
+def _named_arguments(function: Callable[..., Any]) -> set[str]:
+    parameters = inspect.signature(function).parameters
+    return {name for name, each in parameters.items() if each.kind is not each.VAR_KEYWORD}
+
+
+def divided(spec: EnvSpec, arguments: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """An environment's arguments as its rules, and as its scenario's options."""
+    names = (_named_arguments(_creator(spec)) | _named_arguments(Simulator)) - NOT_RULES
+    rules = {key: value for key, value in arguments.items() if key in names}
+    return rules, {key: value for key, value in arguments.items() if key not in names | NOT_RULES}
+
+
+def settled_rules(core: Any) -> dict[str, Any]:
+    """The guard and the lookahead that a made environment has, whether given or by default."""
+    simulator = core.simulator
+    guard = bool(simulator.deck.rules["guard"][0])
+    return {"contract_guard": guard, "price_lookahead": simulator.layout.lookahead}
+
+
+@dataclass(frozen=True)
+class Stage:
+    """`inherited` rules come from the id or from an agent's training, and the caller's `given` ones win.
+
+    `named` says that the caller chose the id.
+    """
+
+    spec: EnvSpec
+    scenario: Scenario
+    split: str
+    inherited: dict[str, Any]
+    given: dict[str, Any]
+    named: bool = False
+    scenario_options: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def episodes(self) -> tuple[Episode, ...]:
+        return self.scenario.split(self.split)
+
+    @property
+    def rules(self) -> dict[str, Any]:
+        return self.inherited | self.given
+
+    @property
+    def hourly(self) -> bool:
+        """Whether `batch` steps as `single` does."""
+        return _creator(self.spec) is HydroEnv
+
+    def single(self) -> gymnasium.Env[Any, Any]:
+        """The id's own environment, without wrappers."""
+        arguments = {"scenario": self.scenario, "split": self.split, "random_windows": False, **self.rules}
+        env: gymnasium.Env[Any, Any] = _creator(self.spec)(**arguments)
+        if env is not env.unwrapped:
+            raise InputError(f"{self.spec.id} wraps its environment. Name the plain id, and pass wrap=.")
+        env.spec = replace(self.spec, kwargs=arguments)
+        return env
+
+    def batch(self, count: int) -> HydroVectorEnv:
+        """The hourly environment under these rules, in which the project's own policies always play."""
+        rules = self.rules if self.hourly else divided(released_spec(1), self.rules)[0]
+        return HydroVectorEnv(count, self.scenario, split=self.split, random_windows=False, **rules)
+
+    def as_trained(self, spec: EnvSpec | None, rules: dict[str, Any]) -> Self:
+        """The stage for an agent that was trained on `spec` with `rules`."""
+        if spec is None or (self.named and spec.id != self.spec.id):
+            kept = {key: rules[key] for key in ("contract_guard", "price_lookahead") if key in rules}
+            return replace(self, inherited=kept | self.inherited)
+        return replace(self, spec=spec, inherited=rules)
+
+    def conditions(self) -> dict[str, Any]:
+        """The id and every option in force, as JSON can hold them."""
+        options = self.rules | settled_rules(self.batch(1)) | self.scenario_options
+        return {"env_id": self.spec.id, "options": json.loads(json.dumps(options, default=str))}
+
+
+def _home(spec: EnvSpec) -> tuple[Any, dict[str, Any]]:
+    """The scenario that an id is registered with, and its options."""
+    arguments = gymnasium.registry.get(spec.id, spec).kwargs
+    return arguments.get("scenario", "synthetic"), divided(spec, arguments)[1]
+
+
+def make_stage(
+    scenario: str | Path | Scenario | None,
+    split: str,
+    options: Mapping[str, Any],
+    env_id: str | None = None,
+    trained_on: Iterable[EnvSpec] = (),
+) -> Stage:
+    """Without `scenario`, it is that of `env_id`, or else of the ids that the agents were `trained_on`."""
+    spec = released_spec(1) if env_id is None else spec_of(env_id)
+    specs = (list(trained_on) if env_id is None and scenario is None else []) or [spec]
+    home, fixed = _home(specs[0])
+    if any(_home(each) != (home, fixed) for each in specs):
+        ids = " and ".join(sorted({each.id for each in specs}))
+        raise InputError(f"The agents were trained on {ids}, whose scenarios differ. Name the scenario.")
+    given, scenario_options = divided(spec, options)
+    if scenario is None or scenario == home:
+        scenario, scenario_options = home, fixed | scenario_options
+    loaded = load_scenario(scenario, **scenario_options)
+    if env_id is None:
+        spec = released_spec(len(loaded.site.plants))
+    inherited = divided(spec, spec.kwargs)[0]
+    return Stage(spec, loaded, split, inherited, given, env_id is not None, scenario_options)
