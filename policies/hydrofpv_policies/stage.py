@@ -22,8 +22,11 @@ from hydrofpv_env.simulator import Simulator
 NOT_RULES = {"num_envs", "scenario", "split", "random_windows", "render_mode"}
 
 
-def spec_of(env_id: str) -> EnvSpec:
-    """The registered spec of an id, which may start with the "module:" that registers it."""
+def spec_of(env_id: str, options: Mapping[str, Any]) -> EnvSpec:
+    """The spec of an id, which may start with the "module:" that registers it, with a class as entry point.
+
+    Where a function makes the environment, as for a frozen task, it gets the chance to refuse `options`.
+    """
     module, _, name = str(env_id).rpartition(":")
     try:
         if module:
@@ -34,9 +37,12 @@ def spec_of(env_id: str) -> EnvSpec:
     spec = gymnasium.registry.get(name)
     if spec is None or not (name in ours or "scenario" in _named_arguments(_creator(spec))):
         raise unknown("env_id", env_id, ours)
-    if spec.additional_wrappers:
+    kind = _creator(spec)
+    if not isinstance(kind, type):
+        kind = type(kind(**{**spec.kwargs, **options}))
+    if spec.additional_wrappers or issubclass(kind, gymnasium.Wrapper):
         raise InputError(f"{name} is registered with wrappers. Name the plain id, and pass them as wrap=.")
-    return spec
+    return replace(spec, entry_point=kind)
 
 
 def released_spec(plants: int) -> EnvSpec:
@@ -99,8 +105,6 @@ class Stage:
         """The id's own environment, without wrappers."""
         arguments = {"scenario": self.scenario, "split": self.split, "random_windows": False, **self.rules}
         env: gymnasium.Env[Any, Any] = _creator(self.spec)(**arguments)
-        if env is not env.unwrapped:
-            raise InputError(f"{self.spec.id} wraps its environment. Name the plain id, and pass wrap=.")
         env.spec = replace(self.spec, kwargs=arguments)
         return env
 
@@ -136,7 +140,8 @@ def make_stage(
     trained_on: Iterable[EnvSpec] = (),
 ) -> Stage:
     """Without `scenario`, it is that of `env_id`, or else of the ids that the agents were `trained_on`."""
-    spec = released_spec(1) if env_id is None else spec_of(env_id)
+    chosen = {**options, "split": split} | ({} if scenario is None else {"scenario": scenario})
+    spec = released_spec(1) if env_id is None else spec_of(env_id, chosen)
     specs = (list(trained_on) if env_id is None and scenario is None else []) or [spec]
     home, fixed = _home(specs[0])
     if any(_home(each) != (home, fixed) for each in specs):

@@ -17,6 +17,7 @@ from torchrl.modules import ProbabilisticActor, TanhNormal
 
 from hydrofpv_env import DataWarning, InputError, load_scenario
 from hydrofpv_env.envs.multi_agent import HydroParallelEnv
+from hydrofpv_env.envs.sb3 import HydroVecEnv
 from hydrofpv_env.envs.single import HydroEnv
 from hydrofpv_env.wrappers import DiscreteActions
 from hydrofpv_policies import PerPlant, compare
@@ -207,6 +208,20 @@ def test_an_id_brings_its_scenario_and_options(kind, own, river, scored, by_hand
     assert scored("lagrangian-online", None, env_id="Task-v0") == scored(
         "lagrangian-online", contract_guard=True, price_lookahead=5
     )
+
+
+def test_a_frozen_task_brings_its_options_and_keeps_them(scored, by_hand):
+    task = "hydrofpv/CascadeDay-v0"
+    model = PPO("MlpPolicy", HydroVecEnv(2, env_id=task), seed=0)
+    env = gym.make(task, split="validation")
+    expected = by_hand(env, lambda: lambda obs: model.predict(obs, deterministic=True)[0])
+    assert scored(model, None, split="validation") == expected
+    assert (
+        scored(lambda obs: model.predict(obs, deterministic=True)[0], None, split="validation", env_id=task)
+        == expected
+    )
+    with pytest.raises(InputError, match="frozen task"):
+        compare("flat", env_id=task, forecast_error=0.1)
 
 
 def test_the_command_takes_an_id_and_wrappers(env, river, cli, by_hand):

@@ -129,7 +129,7 @@ def test_a_model_from_an_earlier_release_has_its_spaces_checked_and_its_rules_qu
         trained(env, algorithm).save(tmp_path / "model.zip")
         return algorithm.load(tmp_path / "model.zip")
 
-    with pytest.raises(InputError, match=r"actions are Discrete\(3\)"):
+    with pytest.raises(InputError, match=r"action space is Discrete\(3\)"):
         compare(stored(DiscreteActions(make(river, "train")), DQN), river)
     with pytest.warns(DataWarning, match="carries no HydroFPV environment.*contract_guard=False"):
         compare(stored(make(river, "train", contract_guard=True), PPO), river)

@@ -97,10 +97,10 @@ class Waits(CausalPolicy):
 
 def test_losing_to_flat_is_explained_and_winning_is_not(months):
     layout = Layout(months.site, 12, False)
-    policies = {"cheap": SellsLow(layout), "late": Waits(layout), "agent": "pretrained"}
-    advice = compare(policies, months.replace(price=np.maximum(months.price, 1))).frame()["advice"]
-    assert "loses to flat, since it sells its hydropower at" in advice["cheap"]
-    assert "MWh less" in advice["late"] and advice.isna().tolist() == [False, False, True]
+    wide = compare(SellsLow(layout), months.with_plants(line_mw=5000)).frame()["advice"].item()
+    assert "loses to flat, since it sells its hydropower at" in wide
+    advice = compare({"late": Waits(layout), "agent": "pretrained"}, months).frame()["advice"]
+    assert "MWh less" in advice["late"] and advice.isna().tolist() == [False, True]
 
 
 def test_the_command_shows_conditions_leads_and_advice(cli, tmp_path):

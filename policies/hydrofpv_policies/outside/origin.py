@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from gymnasium.envs.registration import EnvSpec
+from gymnasium.vector import VectorEnv
 from gymnasium.wrappers import NormalizeObservation
 
 from hydrofpv_env.envs.single import HydroEnv
@@ -12,7 +13,7 @@ from hydrofpv_env.envs.vector import HydroVectorEnv
 from hydrofpv_env.errors import InputError
 from hydrofpv_policies.outside.calling import is_stable_baselines
 from hydrofpv_policies.outside.wrapping import Wrap, matters, name_of, peeled, wrappers_of
-from hydrofpv_policies.stage import divided, released_spec, settled_rules
+from hydrofpv_policies.stage import divided, released_spec, settled_rules, spec_of
 
 
 @dataclass(frozen=True)
@@ -120,6 +121,7 @@ def _of_core(core: Any, wrappers: list[Any]) -> Origin:
         spec = released_spec(len(core.scenario.site.plants))
     if spec is None or not hasattr(core, "simulator"):
         return Origin(wrappers=(name_of(core), *wrappers))
+    spec = spec_of(spec.id, {}) if isinstance(core, VectorEnv) else replace(spec, entry_point=type(core))
     arguments = spec.kwargs | getattr(core, "arguments", {})
     return Origin(
         spec=spec,

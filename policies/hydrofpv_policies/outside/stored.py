@@ -108,8 +108,9 @@ def _load_zoo(path: Path, settings: Path) -> tuple[Any, Origin]:
             caveats.append(
                 f"The Zoo keeps only the run's last normalisation, which may not be {file.name}'s."
             )
-    spec = spec_of(env_id)
-    options = spec.kwargs | (config.get("env_kwargs") or arguments.get("env_kwargs") or {})
+    given = config.get("env_kwargs") or arguments.get("env_kwargs") or {}
+    spec = spec_of(env_id, given)
+    options = spec.kwargs | given
     origin = Origin(
         spec=spec,
         rules=divided(spec, options)[0],
