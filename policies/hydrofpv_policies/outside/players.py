@@ -57,7 +57,7 @@ def _check_spaces(agent: Any, seen: Any, actions: Any) -> None:
     if differs(own := getattr(agent, "action_space", None), actions):
         raise InputError(
             f"The agent's action space is {_described(own)}, and the environment takes "
-            f"{_described(actions)}. Pass the wrappers that it was trained with, such as wrap=DiscreteActions."
+            f"{_described(actions)}. Pass the wrappers that it was trained with, as in wrap=DiscreteActions."
         )
 
 
