@@ -1,6 +1,6 @@
 """Gymnasium environments for hydropower reservoirs that share a line with floating solar.
 
-Importing this package registers `HydroFPV-v0` and `HydroCascade-v0`, and loads nothing heavy.
+Importing this package registers their ids, and loads nothing heavy.
 """
 
 import importlib
@@ -20,13 +20,20 @@ __all__ = ["DataWarning", "InputError", "Scenario", "build_scenario", "load_scen
 
 _HOMES = {"Scenario": "scenario", "build_scenario": "scenarios.build", "load_scenario": "scenarios"}
 DEFAULT_SCENARIOS = {"HydroFPV-v0": "synthetic", "HydroCascade-v0": "prosumer-cascade"}
+_LEARNABLE = {"version": 1, "contract_guard": True, "reward": "shaped"}
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    **{name: {"scenario": scenario} for name, scenario in DEFAULT_SCENARIOS.items()},
+    "HydroFPV-v1": {"scenario": "synthetic", **_LEARNABLE},
+    "HydroCascade-v1": {"scenario": "prosumer-cascade", **_LEARNABLE},
+    "HydroWaterPrice-v0": {"scenario": "synthetic", **_LEARNABLE, "planned_hours": 6, "reward": "regret"},
+}
 
-for _id, _scenario in DEFAULT_SCENARIOS.items():
+for _id, _options in _DEFAULTS.items():
     gymnasium.register(
         _id,
         entry_point="hydrofpv_env.envs.single:HydroEnv",
         vector_entry_point="hydrofpv_env.envs.vector:HydroVectorEnv",
-        kwargs={"scenario": _scenario},
+        kwargs=_options,
         # The environment makes both wrappers' checks itself, at a fraction of their cost.
         order_enforce=False,
         disable_env_checker=True,

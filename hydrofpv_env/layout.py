@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from hydrofpv_env.kernel.observation import INFLOW_BOUND, OWED_BOUNDS
-from hydrofpv_env.kernel.records import CURVE_POINTS, PRICE_BOUND
+from hydrofpv_env.kernel.observation import DECISION_BOUND, INFLOW_BOUND, OWED_BOUNDS
+from hydrofpv_env.kernel.records import CURVE_POINTS, PAST_DAYS, PAST_WEEKS, PRICE_BOUND
 from hydrofpv_env.site import Site
 
 # The solar forecast repeats earlier days, so it cannot reach past one day without reading the future.
 MAX_SOLAR_HOURS = 24
+MAX_MARGIN_HOURS = 8
 
 _UNIT, _SIGNED, _PRICE, _FLOW = (0.0, 1.0), (-1.0, 1.0), (-PRICE_BOUND, PRICE_BOUND), (0.0, INFLOW_BOUND)
 
@@ -35,11 +36,12 @@ class Field:
 
 @dataclass(frozen=True)
 class Layout:
-    """Which entries a site's observation has."""
+    """Which entries a site's observation has. Those of `version` 1 are those of 0, and more after them."""
 
     site: Site
     lookahead: int
     has_inflow_forecast: bool
+    version: int = 0
 
     @cached_property
     def solar_hours(self) -> int:
@@ -50,6 +52,10 @@ class Layout:
     @property
     def inflow_hours(self) -> int:
         return self.lookahead if self.has_inflow_forecast else 0
+
+    @property
+    def margin_hours(self) -> int:
+        return min(self.lookahead, MAX_MARGIN_HOURS) if self.version else 0
 
     @cached_property
     def fields(self) -> dict[str, Field]:
@@ -83,6 +89,20 @@ class Layout:
         groups += [
             (at, [*own, ("transit", plant.delay_h, _FLOW)]) for at, plant in enumerate(self.site.plants)
         ]
+        if self.version:
+            past = [
+                ("price_days", PAST_DAYS, _PRICE),
+                ("price_weeks", PAST_WEEKS, _PRICE),
+                ("price_season", 1, _PRICE),
+            ]
+            value = [
+                ("water_value", 1, _PRICE),
+                ("value_usable_rate", 1, _UNIT),
+                ("to_fill", 1, (-DECISION_BOUND, DECISION_BOUND)),
+                ("value_curve", CURVE_POINTS, _PRICE),
+                ("margin", self.margin_hours, (-DECISION_BOUND, DECISION_BOUND)),
+            ]
+            groups += [(None, past), *((at, value) for at in range(len(self.site.plants)))]
         fields, column = {}, 0
         for at, entries in groups:
             for name, width, (low, high) in entries:

@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 
 from hydrofpv_env import limits
 from hydrofpv_env.errors import InputError, unknown
-from hydrofpv_env.kernel import batch
+from hydrofpv_env.kernel import batch, planning
 from hydrofpv_env.kernel import records as r
 from hydrofpv_env.kernel.jit import entry_point
 from hydrofpv_env.layout import Layout
 from hydrofpv_env.scenario import TRAINING_SPLITS, Episode, Floats, Scenario, Windows
 from hydrofpv_env.scenarios import load_scenario
 from hydrofpv_env.tape import is_confined, tape_of
+from hydrofpv_env.value import HISTORY_HOURS
 
 Observations = NDArray[np.float32]
 Outputs = tuple[Observations, Floats, Floats]
@@ -35,6 +36,16 @@ def _flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
+
+
+def _clear_of_tests(windows: Windows, scenario: Scenario) -> Windows:
+    """The windows whose long price history holds no test episode. Generated years follow those closely."""
+    tested = np.zeros(len(scenario.hours) + 1, np.int64)
+    for episode in scenario.episodes:
+        tested[episode.start + 1 : episode.rows.stop + 1] |= episode.split == "test"
+    tested = tested.cumsum()
+    clear = tested[windows.start] == tested[np.maximum(windows.start - HISTORY_HOURS, 0)]
+    return Windows(**{name: column[clear] for name, column in vars(windows).items()})
 
 
 def _own(array: NDArray[Any]) -> NDArray[Any]:
@@ -67,11 +78,18 @@ class Simulator:
         price_lookahead: int | None = None,
         reward: str = "net",
         random_windows: bool | None = None,
+        version: int = 0,
+        planned_hours: int | None = None,
         **scenario_options: Any,
     ) -> None:
         self.num_envs = limits.whole_number("num_envs", num_envs, 1, limits.MAX_ENVS)
         if reward not in r.REWARDS:
             raise unknown("reward", reward, r.REWARDS)
+        version = limits.whole_number("version", version, 0, 1)
+        if planned_hours is not None:
+            planned_hours = limits.whole_number("planned_hours", planned_hours, 1, limits.MAX_LOOKAHEAD_HOURS)
+        if (planned_hours and not version) or (reward == "regret" and not planned_hours):
+            raise InputError("planned_hours and the reward 'regret' belong to HydroWaterPrice-v0.")
         self.scenario = load_scenario(scenario, **scenario_options)
         self.split = split
         self.episodes = self.scenario.split(split)
@@ -84,7 +102,7 @@ class Simulator:
             )
         lookahead = site.price_lookahead if price_lookahead is None else price_lookahead
         lookahead = limits.whole_number("price_lookahead", lookahead, 1, limits.MAX_LOOKAHEAD_HOURS)
-        self.layout = Layout(site, lookahead, self.scenario.inflow_forecast_m3 is not None)
+        self.layout = Layout(site, lookahead, self.scenario.inflow_forecast_m3 is not None, version)
         size, plants = len(self.layout.names), len(site.plants)
         limits.whole_number("num_envs × observation entries", num_envs * size, 1, limits.MAX_BATCH_ENTRIES)
 
@@ -102,6 +120,8 @@ class Simulator:
         self._seed(np.arange(num_envs), int(np.random.default_rng().integers(2**62)) + np.arange(num_envs))
         self.state.clocks["episode"].flat[:] = np.arange(blocks * r.BLOCK) - 1
         self.actions = np.zeros((num_envs, plants))
+        # Where the planner runs the hours: each one's release in the last step, environment × hour × plant.
+        self.planned_m3 = np.zeros((num_envs, planned_hours or 0, plants))
         self.started = False
         self._shapes = ((num_envs, size), (len(r.PLANT_KEYS), plants, num_envs), (r.REWARD + 1, num_envs))
 
@@ -109,7 +129,8 @@ class Simulator:
         site = self.scenario.site
         parts = [Windows.of(self.episodes)]
         if random_windows:
-            parts.append(self.scenario.training_windows(self.split))
+            windows = self.scenario.training_windows(self.split)
+            parts.append(_clear_of_tests(windows, self.scenario) if self.layout.version else windows)
         if not len(parts[-1].start):
             raise InputError(f"Scenario {site.name!r} has no training window. Pass random_windows=False.")
         periods = np.zeros(sum(len(part.start) for part in parts), r.PERIOD)
@@ -127,6 +148,7 @@ class Simulator:
             "lookahead": self.layout.lookahead,
             "solar_hours": self.layout.solar_hours,
             "inflow_hours": self.layout.inflow_hours,
+            "margin_hours": self.layout.margin_hours,
             "listed": len(self.episodes),
             "windows": len(periods) - len(self.episodes),
             "random_windows": random_windows,
@@ -144,15 +166,31 @@ class Simulator:
         self.tape = tape_of(self.scenario, self.layout)
         # Arrays may arrive read-only, as joblib's memory maps do, and the kernel writes to these.
         self.deck, self.state = r.Deck(*map(_own, self.deck)), r.State(*map(_own, self.state))
-        self.actions = _own(self.actions)
+        self.actions, self.planned_m3 = _own(self.actions), _own(self.planned_m3)
 
     @functools.cached_property
     def step(self) -> Callable[..., int]:
-        """`kernel.batch.step` on `actions`, from its `obs` argument on."""
-        bound = (self.tape, self.deck, self.state, self.actions)
-        return functools.partial(
-            entry_point(batch.step, *bound, *self.outputs(), np.zeros(0, bool), 0, 0, False), *bound
+        """The kernel's step on `actions`, from its `obs` argument on."""
+        kernel: Callable[..., int] = planning.step if self.planned_m3.size else batch.step
+        bound = (
+            self.tape,
+            self.deck,
+            self.state,
+            self.actions,
+            *[self.planned_m3] * (kernel is planning.step),
         )
+        return functools.partial(
+            entry_point(kernel, *bound, *self.outputs(), np.zeros(0, bool), 0, 0, False), *bound
+        )
+
+    def extras(self) -> dict[str, Floats]:
+        """What `info` holds per environment beside the keys of -v0."""
+        extras = (
+            {"net_revenue": self.state.clocks["earned"].flatten()[: self.num_envs]}
+            if self.layout.version
+            else {}
+        )
+        return extras | ({"hourly_release_m3": self.planned_m3.copy()} if self.planned_m3.size else {})
 
     @property
     def hours_left(self) -> NDArray[np.int64]:
@@ -220,6 +258,7 @@ class Simulator:
         if envs:
             self._seed(np.array(envs), np.array([(seeds[env] or 0) % 2**63 for env in envs]))
         batch.reset(self.tape, self.deck, self.state, episodes, *outputs)
+        self.planned_m3[: len(episodes)][episodes != batch.KEEP] = 0.0
         self.started = True
 
     def take(self, action: object, shape: tuple[int, ...]) -> None:

@@ -8,16 +8,17 @@ from hydrofpv_env.kernel import records as r
 from hydrofpv_env.kernel.history import summarise
 from hydrofpv_env.kernel.observation import INFLOW_BOUND
 from hydrofpv_env.kernel.records import Records, Tape
-from hydrofpv_env.layout import Layout
+from hydrofpv_env.layout import MAX_SOLAR_HOURS, Layout
 from hydrofpv_env.level import level_and_persistence
 from hydrofpv_env.scenario import Floats, Scenario
 from hydrofpv_env.units import SECONDS_PER_HOUR, hydro_energy_mwh
+from hydrofpv_env.value import Singles, past_curves, past_means
 
 SOLAR_FORECAST_DAYS = 3
 USUAL_PRICE_DAYS = 7
 LEVEL_HOURS_AHEAD = 12
 
-_tapes: weakref.WeakKeyDictionary[Scenario, dict[int, Tape]] = weakref.WeakKeyDictionary()
+_tapes: weakref.WeakKeyDictionary[Scenario, dict[tuple[int, int], Tape]] = weakref.WeakKeyDictionary()
 
 
 def plant_records(layout: Layout) -> Records:
@@ -57,6 +58,7 @@ def plant_records(layout: Layout) -> Records:
             "delay": plant.delay_h,
             "channel": channel,
             "column": layout.fields[f"plant{at}.release"].columns.start,
+            "value_column": layout.fields[f"plant{at}.water_value"].columns.start if layout.version else 0,
             "has_target": plant.storage_due_m3 is not None,
             "at_least": plant.storage_final_min_m3 is not None,
             "forecast_hours": layout.inflow_hours,
@@ -88,6 +90,47 @@ def _sums(series: Floats) -> Floats:
     return np.concatenate([np.zeros_like(series[:1]), np.nancumsum(series, axis=0)])
 
 
+def usable_room(scenario: Scenario, layout: Layout) -> Floats:
+    """Hour × plant: the release above the minimum that the line could carry beside the forecast FPV output.
+
+    It is a share of the largest release.
+    """
+    plants, hydro_mw = plant_records(layout), np.array([plant.hydro_mw for plant in layout.site.plants])
+    floors = plants["release_min"] * plants["per_release"]
+    turbined = np.minimum(plants["export_mwh"] * (1 - _solar_shares(scenario, plants)[1]) / hydro_mw, 1.0)
+    return np.asarray(np.maximum(turbined * (plants["turbine_max"] / plants["release_max"]), floors) - floors)
+
+
+def _solar_shares(scenario: Scenario, plants: Records) -> tuple[Floats, Floats]:
+    """The FPV output as a share of the line, and its forecast."""
+    share = np.minimum(scenario.solar_mwh / plants["export_mwh"], 1.0)
+    return share, np.nan_to_num(_same_hour_before(share, SOLAR_FORECAST_DAYS))
+
+
+def _values(
+    scenario: Scenario, layout: Layout, room: Floats, floors: Floats, weeks: Records
+) -> tuple[Records, Singles]:
+    """The tape's `values` and `past`, as they are observed."""
+    if not layout.version:
+        return np.zeros((0, len(floors)), r.CURVE), np.zeros((0, r.PAST_MEANS), np.float32)
+
+    def shown(prices: Singles) -> Singles:
+        scaled = np.nan_to_num((prices - weeks["mean"][:, None]) * weeks["per_spread"][:, None])
+        return np.asarray(np.clip(scaled, -r.PRICE_BOUND, r.PRICE_BOUND), np.float32)
+
+    # The room of an hour rests on the sunshine a day before it, so no window may reach further than that.
+    first_end = min(episode.rows.stop for episode in scenario.episodes)
+    ahead = min(layout.lookahead, MAX_SOLAR_HOURS, first_end) - 1
+    values = np.zeros((len(weeks), len(floors)), r.CURVE)
+    for at, floor in enumerate(floors):
+        curves = past_curves(scenario.price, room[:, at], ahead)
+        usable = np.maximum(curves.room, 1e-9)
+        values["price"][:, at] = shown(curves.blend())
+        values["usable"][:, at] = np.minimum(floor + usable, 1.0)
+        values["per_usable"][:, at] = (r.CURVE_POINTS - 1) / usable
+    return values, shown(past_means(scenario.price, ahead))
+
+
 def _build(scenario: Scenario, layout: Layout) -> Tape:
     plants = plant_records(layout)
     hours, count = scenario.inflow_m3.shape
@@ -103,8 +146,7 @@ def _build(scenario: Scenario, layout: Layout) -> Tape:
     # No lake loses more than this in an hour.
     plants["drain_m3"] = plants["release_max"] + np.nanmax(evaporation, axis=0)
 
-    solar_share = np.minimum(solar_mwh / plants["export_mwh"], 1.0)
-    forecast_share = np.nan_to_num(_same_hour_before(solar_share, SOLAR_FORECAST_DAYS))
+    solar_share, forecast_share = _solar_shares(scenario, plants)
     flows = np.zeros((hours, count), r.FLOWS)
     flows["inflow"], flows["evaporation"] = np.nan_to_num(scenario.inflow_m3), np.nan_to_num(evaporation)
     flows["solar_mwh"], flows["saved"] = solar_mwh, scenario.saved_m3
@@ -118,10 +160,7 @@ def _build(scenario: Scenario, layout: Layout) -> Tape:
         sums["forecast"] = _sums(scenario.inflow_forecast_m3)
         inflow_outlook = np.minimum(scenario.inflow_forecast_m3 * plants["per_release"], INFLOW_BOUND)
 
-    floors = plants["release_min"] * plants["per_release"]
-    hydro_mw = np.array([plant.hydro_mw for plant in layout.site.plants])
-    turbined = np.minimum(plants["export_mwh"] * (1 - forecast_share) / hydro_mw, 1.0)
-    room = np.maximum(turbined * (plants["turbine_max"] / plants["release_max"]), floors) - floors
+    floors, room = plants["release_min"] * plants["per_release"], usable_room(scenario, layout)
     weeks = np.zeros(-(-hours // r.SUMMARY_HOURS), r.WEEK)
     curves = np.zeros((len(weeks), count), r.CURVE)
     known = min(layout.lookahead, 24, scenario.episodes[0].hours)
@@ -131,6 +170,7 @@ def _build(scenario: Scenario, layout: Layout) -> Tape:
     per_spread = np.repeat(weeks["per_spread"], r.SUMMARY_HOURS)[:hours]
     market["shown"][:, 3] = np.clip(published_surprise * per_spread, -r.PRICE_BOUND, r.PRICE_BOUND)
 
+    values, past = _values(scenario, layout, room, floors, weeks)
     tape = Tape(
         plants=plants,
         # An environment that has ended idles through one more hour beside the rest of its block.
@@ -143,6 +183,8 @@ def _build(scenario: Scenario, layout: Layout) -> Tape:
         inflow_outlook=np.ascontiguousarray(inflow_outlook.T, np.float32),
         weeks=weeks,
         curves=curves,
+        values=values,
+        past=past,
     )
     return _packed(tape)
 
@@ -162,7 +204,7 @@ def _packed(tape: Tape) -> Tape:
 
 def tape_of(scenario: Scenario, layout: Layout) -> Tape:
     """The scenario's tape, built once and shared for as long as the scenario lives."""
-    tapes = _tapes.setdefault(scenario, {})
-    if layout.lookahead not in tapes:
-        tapes[layout.lookahead] = _build(scenario, layout)
-    return tapes[layout.lookahead]
+    tapes, key = _tapes.setdefault(scenario, {}), (layout.lookahead, layout.version)
+    if key not in tapes:
+        tapes[key] = _build(scenario, layout)
+    return tapes[key]

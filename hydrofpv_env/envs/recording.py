@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hydrofpv_env.errors import unknown
+from hydrofpv_env.errors import InputError, unknown
 from hydrofpv_env.kernel import records as r
 from hydrofpv_env.scenario import Scenario
 from hydrofpv_env.simulator import Simulator
@@ -41,4 +41,8 @@ def recordings(simulator: Simulator, render_mode: str | None) -> list[Recording]
         return []
     if render_mode not in RENDER_METADATA["render_modes"]:
         raise unknown("render_mode", render_mode, RENDER_METADATA["render_modes"])
+    if simulator.planned_m3.size:
+        raise InputError(
+            "Only an environment that steps by the hour is drawn. `evaluate` reports on this one."
+        )
     return [Recording(simulator.scenario) for _ in range(simulator.num_envs)]

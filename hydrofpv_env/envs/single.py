@@ -25,7 +25,8 @@ class HydroEnv(gymnasium.Env[Observations, Action]):
 
     Observation: a flat float32 vector, whose entries `observation_names` lists.
 
-    Reward: revenue less penalty, divided by `reward_unit`.
+    Reward: revenue less penalty, divided by `reward_unit`. The -v1 ids default to the shaped reward, and
+    their `info["net_revenue"]` is the episode's true net revenue so far.
 
     Start: on "train" and "fit", a random window with a random contract. On other splits, episode
     `seed % count`, and then each in turn. `options={"episode": i}` picks one of the split's episodes.
@@ -40,6 +41,9 @@ class HydroEnv(gymnasium.Env[Observations, Action]):
         price_lookahead: hours of published prices, the current one included; the site's by default.
         reward: "net", "revenue" (the contract shows only in `info["cost"]`) or "shaped".
         random_windows: False trains on the listed episodes alone.
+        version: 1 for the observation of the -v1 ids, which adds past prices and the value of water.
+        planned_hours: as in `HydroWaterPrice-v0`, a step lasts this many hours, which a planner runs. The
+            action then moves its price of water from `water_value`, and the reward may be "regret".
         render_mode: "rgb_array" draws the episode so far.
         Any other argument is an option of the scenario.
     """
@@ -68,6 +72,7 @@ class HydroEnv(gymnasium.Env[Observations, Action]):
         self._ended = np.empty(1, bool)
         self._action, self._obs = self.simulator.actions[0], obs[0]
         self._ledger, self._totals = ledger[:, :, 0], totals[:, 0]
+        self._earned = self.simulator.state.clocks["earned"][0, :1] if self.layout.version else None
 
     def __setstate__(self, values: dict[str, Any]) -> None:
         vars(self).update(values)
@@ -85,7 +90,8 @@ class HydroEnv(gymnasium.Env[Observations, Action]):
         self._episode_index = int(self.simulator.episode_indices[0])
         if self._recording:
             self._recording.clear()
-        return self._obs.copy(), _info(self._ledger.copy(), self._totals.tolist(), self._episode_index)
+        info = _info(self._ledger.copy(), self._totals.tolist(), self._episode_index)
+        return self._obs.copy(), info | {key: each[0] for key, each in self.simulator.extras().items()}
 
     def step(self, action: Action) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         if type(action) is np.ndarray and action.shape == self._action_shape and action.dtype in _NUMBERS:
@@ -98,6 +104,10 @@ class HydroEnv(gymnasium.Env[Observations, Action]):
             raise self.simulator.refusal(ended)
         values = self._totals.tolist()
         info = _info(self._ledger.copy(), values, self._episode_index)
+        if self._earned is not None:
+            info["net_revenue"] = self._earned.item()
+            if self.simulator.planned_m3.size:
+                info["hourly_release_m3"] = self.simulator.planned_m3[0].copy()
         if self._recording:
             self._recording.add(info)
         return self._obs.copy(), values[-1], ended > 0, False, info

@@ -32,21 +32,11 @@ def _autoreset_mode(value: str | AutoresetMode) -> AutoresetMode:
     raise unknown("autoreset_mode", value, [mode.value for mode in AutoresetMode])
 
 
-def _masks(flags: Flags) -> dict[str, Flags]:
+def _masks(flags: Flags, keys: Sequence[str]) -> dict[str, Flags]:
     """Gymnasium's "_key" entries, which tell for which environments a key holds."""
     flags = flags.copy()
     flags.flags.writeable = False
-    return {f"_{key}": flags for key in INFO_KEYS}
-
-
-def _info(
-    ledger: Floats, totals: Floats, indices: NDArray[np.int64], masks: dict[str, Flags]
-) -> dict[str, Any]:
-    info: dict[str, Any] = masks.copy()
-    info["episode_index"] = indices
-    info.update(zip(r.TOTAL_KEYS, totals, strict=False))
-    info.update(zip(r.PLANT_KEYS, ledger.swapaxes(1, 2), strict=False))
-    return info
+    return {f"_{key}": flags for key in keys}
 
 
 class HydroVectorEnv(VectorEnv[Observations, Any, Any]):
@@ -86,12 +76,22 @@ class HydroVectorEnv(VectorEnv[Observations, Any, Any]):
         self.single_action_space = simulator.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._all = _masks(np.ones(self.num_envs, bool))
+        self.info_keys = (*INFO_KEYS, *simulator.extras())
+        self._all = _masks(np.ones(self.num_envs, bool), self.info_keys)
         blocks = len(simulator.state.clocks)
         self._parts = list(pairwise(np.linspace(0, blocks, min(threads, blocks) + 1).astype(int).tolist()))
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_pools": {}}
+
+    def _info(self, ledger: Floats, totals: Floats, only: Flags | None = None) -> dict[str, Any]:
+        info: dict[str, Any] = self._all.copy() if only is None else _masks(only, self.info_keys)
+        info["episode_index"] = self._indices
+        info.update(zip(r.TOTAL_KEYS, totals, strict=False))
+        info.update(zip(r.PLANT_KEYS, ledger.swapaxes(1, 2), strict=False))
+        if self.layout.version:
+            info.update(self.simulator.extras())
+        return info
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
@@ -111,7 +111,7 @@ class HydroVectorEnv(VectorEnv[Observations, Any, Any]):
             super().reset(seed=seeds[0])
         obs, ledger, totals = outputs = self.simulator.outputs()
         self._restart(np.where(mask, episodes, batch.KEEP), seeds, outputs)
-        return obs, _info(ledger, totals, self._indices, _masks(mask))
+        return obs, self._info(ledger, totals, mask)
 
     def _seeds(self, seed: Any) -> list[int | None]:
         if seed is None:
@@ -149,7 +149,7 @@ class HydroVectorEnv(VectorEnv[Observations, Any, Any]):
         if self._some_ended:
             self._indices = simulator.episode_indices
         self._some_ended = ended > 0
-        info = _info(ledger, totals, self._indices, self._all)
+        info = self._info(ledger, totals)
         for env, was_over in enumerate(over):
             self._recordings[env].add({key: info[key][env] for key in INFO_KEYS})
             if was_over:
@@ -159,11 +159,11 @@ class HydroVectorEnv(VectorEnv[Observations, Any, Any]):
             final_obs = np.full(self.num_envs, None, object)
             for index in np.flatnonzero(terminated):
                 final_obs[index] = obs[index]
-            final_info = _info(ledger, totals, self._indices, _masks(terminated))
+            final_info = self._info(ledger, totals, terminated)
             final = {"final_obs": final_obs, "final_info": final_info}
             obs, *_ = restarted = simulator.outputs()
             self._restart(np.where(terminated, batch.DRAW, batch.KEEP), [], restarted)
-            info = _info(*restarted[1:], self._indices, self._all) | final
+            info = self._info(*restarted[1:]) | final
             info |= {f"_{key}": terminated.copy() for key in final}
         return obs, totals[r.REWARD], terminated, np.zeros(self.num_envs, bool), info
 

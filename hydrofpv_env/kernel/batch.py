@@ -28,7 +28,7 @@ def _uniform(clock: Record, env: int) -> float:
 
 
 @lean
-def _restart(tape: Tape, deck: Deck, state: State, block: int, env: int, episode: int) -> None:
+def restart(tape: Tape, deck: Deck, state: State, block: int, env: int, episode: int) -> None:
     rules, clock = deck.rules[0], state.clocks[block]
     share = 0.0
     if episode == DRAW and rules.random_windows:
@@ -66,7 +66,7 @@ def reset(
         count = min(BLOCK, len(episodes) - first)
         for env in range(count):
             if episodes[first + env] != KEEP:
-                _restart(tape, deck, state, block, env, episodes[first + env])
+                restart(tape, deck, state, block, env, episodes[first + env])
         _show(tape, deck.rules[0], state, block, count, obs, ledger, totals)
 
 
@@ -121,7 +121,7 @@ def step(
         advance(tape, rules, clock, lakes, state.channels[block], count)
         for env in range(count if over else 0):
             if clock.was_over[env]:
-                _restart(tape, deck, state, block, env, DRAW)
+                restart(tape, deck, state, block, env, DRAW)
         _show(tape, rules, state, block, count, obs, ledger, totals)
         for env in range(count):
             ended[first + env] = clock.left[env] == 0

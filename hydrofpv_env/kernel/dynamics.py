@@ -132,6 +132,7 @@ def advance(tape: Tape, rules: Record, clock: Record, lakes: Records, channels: 
         clock.hour[env] += moves
         clock.left[env] -= moves
         clock.penalty[env] = penalty = penalty_per_m3 * clock.cost[env]
+        clock.earned[env] += moves * (clock.revenue[env] - penalty)
         plain = (clock.revenue[env] - charged * penalty) * per_reward
         gain = (clock.reward[env] - penalty) * clock.per_spread[env] * per_hydro_mwh
         clock.reward[env] = gain if shaped else plain
@@ -151,7 +152,7 @@ def begin(
     """Put one environment at the start of a period, `share` of the way up its range of contracts."""
     clock.hour[env], clock.left[env] = period.start, period.hours
     clock.revenue[env] = clock.penalty[env] = clock.cost[env] = clock.price[env] = 0.0
-    clock.reward[env] = clock.per_spread[env] = 0.0
+    clock.reward[env] = clock.per_spread[env] = clock.earned[env] = clock.stake[env] = 0.0
     for at in range(len(lakes)):
         lake = lakes[at]
         lake.hydro_mwh[env] = lake.fpv_mwh[env] = lake.spill_m3[env] = lake.evaporated_m3[env] = 0.0

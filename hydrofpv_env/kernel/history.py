@@ -92,3 +92,40 @@ def summarise(
             week.shown[place] = clip((value - mean) / spread, -r.PRICE_BOUND, r.PRICE_BOUND)
         for at in range(len(floors)):
             _fill_curve(curves[row, at], moved[:count], room[:, at][hours[:count]], floors[at], mean, spread)
+
+
+@compiled
+def window_curves(
+    price: Records, room: Records, ahead: int, spans: Records, curves: Records, mean_room: Records
+) -> None:
+    """Fill `curves[span, row]` from the `spans[span]` hours that end `ahead` after the row's first.
+
+    A curve gives the prices above which those hours hold each eighth of their `room`, or NaN if none has
+    a price. `spans` rise, and `mean_room` is that of the longest.
+    """
+    hours, count, stop = np.empty(spans[-1], np.int64), 0, 0  # Dearest first.
+    for row in range(len(mean_room)):
+        start, stop, kept = stop, min(row * r.SUMMARY_HOURS + ahead + 1, len(price)), 0
+        for place in range(count):
+            hours[kept] = hours[place]
+            kept += hours[place] >= stop - spans[-1]
+        count = kept
+        for hour in range(start, stop):
+            if not np.isnan(price[hour]):
+                place, count = count, count + 1
+                while place > 0 and price[hours[place - 1]] < price[hour]:
+                    hours[place], place = hours[place - 1], place - 1
+                hours[place] = hour
+        for span in range(len(spans)):
+            first, total = stop - spans[span], 0.0
+            for hour in hours[:count]:
+                total += room[hour] * (hour >= first)
+            place, held, threshold = 0, -1e-12, np.nan
+            for point in range(r.CURVE_POINTS):
+                goal = total * clip(point / (r.CURVE_POINTS - 1), END_SHARE, 1.0 - END_SHARE)
+                while held < goal and place < count:
+                    if hours[place] >= first:
+                        held, threshold = held + room[hours[place]], price[hours[place]]
+                    place += 1
+                curves[span, row, point] = threshold
+            mean_room[row] = total / max(count, 1)

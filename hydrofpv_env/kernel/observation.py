@@ -3,7 +3,7 @@
 from typing import Any
 
 from hydrofpv_env.kernel import records as r
-from hydrofpv_env.kernel.jit import inlined
+from hydrofpv_env.kernel.jit import inlined, lean
 from hydrofpv_env.kernel.machine import LANES, copy_lanes, prefetch
 from hydrofpv_env.kernel.ramps import clip
 from hydrofpv_env.kernel.records import Record, Records, Tape, float32, int64, uint32
@@ -11,10 +11,14 @@ from hydrofpv_env.kernel.records import Record, Records, Tape, float32, int64, u
 CLOCK, SURPRISE, TRENDS, TIME_LEFT, LAST_HOURS, PRICES = 0, 3, 4, 7, 8, 9
 RELEASE, STORAGE, OWED, OWED_RATE, INFLOW, SOLAR_ERROR, WATER_PRICE, USABLE, CURVE = range(9)
 OUTLOOK = CURVE + r.CURVE_POINTS
+WATER_VALUE, VALUE_USABLE, TO_FILL, VALUE_CURVE = range(4)
+MARGINS = VALUE_CURVE + r.CURVE_POINTS
 
 LAST_HOURS_SPAN = 24
 OWED_BOUNDS = (-1.0, 2.0)
 INFLOW_BOUND = 10.0
+# The entries `margin` and `to_fill` stay within this, since only the near side of them decides an action.
+DECISION_BOUND = 2.0
 
 
 @inlined
@@ -101,8 +105,39 @@ def _shaping(tape: Tape, rules: Record, clock: Record, lakes: Records, env: int,
             plant, lake = tape.plants[at], lakes[at]
             if fresh:
                 lake.even[env] = clip(lake.owed_m3[env] / left, plant.release_min, plant.release_max)
-            trailing = week.mean + obs[env, plant.column + WATER_PRICE] / week.per_spread
+            column = plant.value_column + WATER_VALUE if rules.margin_hours else plant.column + WATER_PRICE
+            trailing = week.mean + obs[env, column] / week.per_spread
             lake.water_price[env] = trailing if far else published
+
+
+@lean
+def _values(tape: Tape, rules: Record, clock: Record, lakes: Records, count: int, obs: Records) -> None:
+    """The entries that -v1 adds after all those of -v0: past prices, and what each plant's water is worth."""
+    size, lookahead = obs.shape[1], int64(rules.lookahead)
+    for env in range(count):
+        row, first = _summary_row(clock, env, lookahead), env * size
+        _copy(
+            tape.past,
+            row * r.PAST_MEANS,
+            obs,
+            first + tape.plants[0].value_column - r.PAST_MEANS,
+            r.PAST_MEANS,
+            None,
+        )
+        for at in range(len(lakes)):
+            plant, lake, curve = tape.plants[at], lakes[at], tape.values[row, at]
+            own = int64(plant.value_column)
+            value = water_price(curve, tape.weeks[row].shown[0], lake.above_min[env])
+            obs[env, own + WATER_VALUE], obs[env, own + VALUE_USABLE] = value, curve.usable
+            _copy(curve.price, 0, obs, first + own + VALUE_CURVE, r.CURVE_POINTS, None)
+            sun = obs[env, plant.column + OUTLOOK] if rules.solar_hours else 0.0
+            filling = max(plant.line_mwh - sun * plant.export_mwh, 0.0) / max(lake.mwh_per_m3[env], 1e-30)
+            change = min(filling, plant.turbine_max) - lake.release_m3[env]
+            change /= plant.ramp_up if change > 0.0 else plant.ramp_down
+            obs[env, own + TO_FILL] = clip(change, -DECISION_BOUND, DECISION_BOUND)
+            for k in range(rules.margin_hours):
+                margin = clip(2 * (obs[env, PRICES + k] - value), -DECISION_BOUND, DECISION_BOUND)
+                obs[env, own + MARGINS + k] = margin if k < clock.left[env] else 0.0
 
 
 @inlined
@@ -173,6 +208,8 @@ def observe(
             prefetch(tape.curves, hour // r.SUMMARY_HOURS * len(lakes) + at + 1)
             for slot in range(delay):
                 obs[env, column + slot] = min(channels[env, plant.channel + slot] * per_release, INFLOW_BOUND)
+    if rules.margin_hours:
+        _values(tape, rules, clock, lakes, count, obs)
     if rules.reward == r.SHAPED:
         for env in range(count):
             _shaping(tape, rules, clock, lakes, env, obs)

@@ -20,8 +20,12 @@ BLOCK = 64
 # Prices are shown as (price − the week's mean) / the week's spread, within this bound.
 PRICE_BOUND = 10.0
 
-REWARDS = ("net", "revenue", "shaped")
-NET, REVENUE, SHAPED = range(3)
+# The -v1 observation has the mean price of this many days, of this many weeks before, and of the season.
+PAST_DAYS, PAST_WEEKS = 8, 3
+PAST_MEANS = PAST_DAYS + PAST_WEEKS + 1
+
+REWARDS = ("net", "revenue", "shaped", "regret")
+NET, REVENUE, SHAPED, REGRET = range(4)
 
 
 def _record(*rows: tuple[str, str, int], **groups: str) -> np.dtype[Any]:
@@ -32,8 +36,9 @@ def _record(*rows: tuple[str, str, int], **groups: str) -> np.dtype[Any]:
 # Indices are unsigned, which spares the kernel Python's check for negative ones.
 RULES = _record(
     f8="penalty_per_m3 per_reward per_horizon hydro_mwh",
+    # `margin_hours` is 0 in a -v0 environment, which has none of the entries on the water's value.
     # `confined`: some lake has a top or a plant below, so the guard has more than the ramps to mind.
-    u4="lookahead solar_hours inflow_hours reward listed windows guard confined random_windows",
+    u4="lookahead solar_hours inflow_hours reward listed windows guard confined random_windows margin_hours",
 )
 PLANT = _record(
     ("head_series", "f8", 3),
@@ -43,9 +48,9 @@ PLANT = _record(
     # `release_max` includes the gates. `longest_feed`: the longest delay of a channel that ends here.
     i8="downstream delay longest_feed forecast_hours",
     # `turn`: the plant that moves at this position in the upstream-first order.
-    # `channel`, `column`: where its transit slots and its observation entries start.
+    # `channel`, `column`, `value_column`: where its transit slots and its two runs of entries start.
     # `has_target`: it owes a final storage, and with `at_least` may end above it.
-    u4="turn channel column has_target at_least",
+    u4="turn channel column value_column has_target at_least",
 )
 # `shown`: the clock's sine and cosine, the weekday and the price surprise, as they are observed.
 MARKET = _record(("shown", "f4", 4), f8="price")
@@ -88,20 +93,21 @@ CLOCK = _block(
     "totals",
     (*TOTAL_KEYS, "reward"),
     f4="time_left last_hours",
-    f8="per_spread",
+    # `earned`: the episode's net revenue so far. `prospect`, `stake`: see `planning`.
+    f8="per_spread earned prospect stake",
     i8="episode stretch",
     u8="random",
     u4="hour left was_over",
 )
 # `due`: the volume left to release, or the storage target. `owed_m3`: the release that would meet it.
 # `fed_…`: the outflow that the plants upstream have still to come.
-# From `gain` on, the guard's estimates: see `guard.mind_river`.
+# `gain` to `sent`: the estimates of `guard.mind_river`. `theta`: where the regret's next search starts.
 LAKE = _block(
     "ledger",
     PLANT_KEYS,
     f8="""wanted inflow solar_mwh mwh_per_m3 change due charged above_min
           transit fed_planned fed_least fed_most even water_price
-          gain arriving planned supply late sent""",
+          gain arriving planned supply late sent theta""",
     f4="shown_release shown_storage shown_owed shown_rate",
 )
 
@@ -119,6 +125,8 @@ class Tape(NamedTuple):
     inflow_outlook: NDArray[np.float32]  # plant, hour
     weeks: Records  # hour // SUMMARY_HOURS
     curves: Records  # hour // SUMMARY_HOURS, plant
+    values: Records  # as `curves`, with the fitted value of water. Empty for -v0.
+    past: NDArray[np.float32]  # hour // SUMMARY_HOURS, PAST_MEANS. Empty for -v0.
 
 
 class Deck(NamedTuple):

@@ -91,6 +91,16 @@ class View:
     def prices(self) -> Floats:
         return self.priced("price")[:, 0]
 
+    def water_values(self, fitted: bool = True) -> tuple[Floats, Floats, Floats]:
+        """The price of water, its curve and the usable rate.
+
+        They are the fitted ones if the observation has those, and otherwise the trailing week's.
+        """
+        fitted = fitted and self.reader.layout.version > 0
+        names = ("water_value", "value_curve") if fitted else ("water_price", "price_curve")
+        usable = self.entry("value_usable_rate" if fitted else "usable_rate")
+        return self.priced(names[0])[:, :, 0], self.priced(names[1]), usable
+
     @cached_property
     def room_mwh(self) -> Floats:
         """What the line can carry beside the forecast FPV output, for each published hour."""

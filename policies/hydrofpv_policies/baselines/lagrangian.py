@@ -52,7 +52,7 @@ def releases_at(view: View, threshold: Floats) -> Floats:
 
 
 class LagrangianOnline(CausalPolicy):
-    """Eq. 7, with the θ at which the trailing week would have used water at the rate still owed."""
+    """Eq. 7, with the θ at which later hours are expected to use water at the rate still owed."""
 
     def releases(self, view: View) -> Floats:
-        return releases_at(view, view.priced("water_price")[:, :, 0])
+        return releases_at(view, view.water_values()[0])

@@ -25,25 +25,34 @@ class Mpc(CausalPolicy):
         super().__init__(layout)
         self.river = RiverPlanner(self.reader)
 
-    def plans(self, view: View) -> tuple[Floats, Floats]:
+    def later(self, view: View) -> tuple[Floats, Floats]:
+        """What water is expected to earn after the published hours: a price curve, and the usable rate."""
+        return view.water_values()[1:]
+
+    def plans(self, view: View, later: tuple[Floats, Floats] | None = None) -> tuple[Floats, Floats]:
         """Releases per environment, plant and hour, ignoring storage limits; and their prices per m³."""
         hours = view.plants, view.release_m3, view.prices, view.mwh_per_m3, view.filling_m3
-        later = view.owed_m3, view.hours_left, view.priced("price_curve"), view.entry("usable_rate")
-        paths, theta = call(look_ahead, *hours, *later)
+        paths, theta = call(look_ahead, *hours, view.owed_m3, view.hours_left, *(later or self.later(view)))
         return paths, theta
 
     def releases(self, view: View) -> Floats:
-        paths, _ = self.plans(view)
+        curves, usable = later = self.later(view)
+        paths, _ = self.plans(view, later)
         wanted, plants = paths[:, :, 0].copy(), view.plants
         stored_m3 = view.storage_m3 - plants["storage_min"]
         if not self.reader.confined and (stored_m3 > view.hours_left[:, None] * plants["release_max"]).all():
             return wanted
         state = view.storage_m3, view.release_m3, view.owed_m3, view.hours_left
-        fits = call(
-            fits_the_river, plants, paths, *state, view.inflow_m3, view.arrivals_m3
-        )
+        fits = call(fits_the_river, plants, paths, *state, view.inflow_m3, view.arrivals_m3)
         for env in np.flatnonzero(~fits).tolist():
-            plan = self.river.plan(view, env)
+            plan = self.river.plan(view, env, np.maximum(curves[env], 0.0), usable[env])
             if plan is not None:
                 wanted[env] = plan[0]
         return wanted
+
+
+class MpcWeek(Mpc):
+    """The same planner, with the trailing week's curve even where the observation has the fitted one."""
+
+    def later(self, view: View) -> tuple[Floats, Floats]:
+        return view.water_values(fitted=False)[1:]

@@ -30,8 +30,10 @@ TOLERANCE = 1e-7
 SMALL_PROGRAM, WORTH_BRANCHING = 600, 0.0025
 # Branch and bound gets this much work over the number of variables, and at least the second number.
 BRANCHING_WORK, LEAST_BRANCHING_WORK = 300_000, 50
+# Beyond a small program, it gives up once this much work has hardly narrowed the gap.
+PATIENCE = 12
 # A program with more variables than these gets no branch and bound; and no tolls or probes either.
-LARGE_PROGRAM, HUGE_PROGRAM = 12_000, 40_000
+LARGE_PROGRAM, HUGE_PROGRAM = 7_000, 40_000
 COAXING_ROUNDS, DESCENT_ROUNDS, HEAD_ROUNDS, PROBING_ROUNDS = 60, 50, 40, 8
 # Probes and rounds of descent each get this much over the number of variables.
 PROBING_WORK, DESCENT_WORK = 2_000_000, 300_000
@@ -229,7 +231,10 @@ class _Search:
             max(BRANCHING_WORK // width, LEAST_BRANCHING_WORK),
             0.5 * self._rounding() / network.money,
         )
-        found, gain = switching.branch(network, start, work, close, lambda: self.tick("branch and bound"))
+        patience = work if width <= SMALL_PROGRAM else PATIENCE
+        found, gain = switching.branch(
+            network, start, work, patience, close, lambda: self.tick("branch and bound")
+        )
         self._lower_bound(network, gain)
         if found is not None:
             self._refine(self._consider(self.replay.follow(network.releases(found))))

@@ -6,7 +6,7 @@ from hydrofpv_env.kernel.jit import compiled
 from hydrofpv_env.kernel.ramps import clip, guarded, next_range
 from hydrofpv_env.kernel.records import CURVE_POINTS, Records
 from hydrofpv_env.scenario import Floats
-from hydrofpv_policies.solvers.ramped import best_at_price, best_for_volume
+from hydrofpv_env.kernel.ramped import best_at_price, best_for_volume
 
 BISECTIONS = 10
 # The rates of release of the observation's price curve, as shares of what the line could use, and one

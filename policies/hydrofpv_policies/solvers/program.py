@@ -13,6 +13,7 @@ from hydrofpv_env.scenario import Floats
 
 Indices = NDArray[np.int64]
 ABSENT = -1
+STALL = 0.04
 
 _STATUS = highspy.HighsModelStatus
 # After any other status, HiGHS's dual bound proves nothing.
@@ -139,18 +140,22 @@ class Solver:
         return self._found() if self._highs.getModelStatus() == _STATUS.kOptimal else None
 
     def branch(
-        self, start: Floats | None, work: int, tick: Callable[[], object]
+        self, start: Floats | None, work: int, patience: int, tick: Callable[[], object]
     ) -> tuple[Solution | None, float]:
         """The best solution of a mixed-integer program within `work`, and a bound on all, or else infinity.
 
         Work counts HiGHS's checks of its limits, one for each round of cuts or linear program or so. Unlike
-        seconds, that ends the search at the same point on every run.
+        seconds, that ends the search at the same point on every run. It also ends when `patience` checks
+        have closed less than STALL of the gap.
         """
-        highs, checks = self._highs, iter(range(work))
+        highs = self._highs
+        gaps: list[float] = []
 
         def check(event: Any) -> None:
             tick()
-            event.interrupt(next(checks, None) is None)
+            gaps.append(event.data_out.mip_primal_bound - event.data_out.mip_dual_bound)
+            stalled = len(gaps) > patience and (1 - STALL) * gaps[-1 - patience] < gaps[-1] < np.inf
+            event.interrupt(stalled or len(gaps) > work)
 
         if start is not None:
             highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)

@@ -30,9 +30,12 @@ class RiverPlanner:
                 self._mwh_per_m3[at] += self._mwh_per_m3[below]
                 self._passes[at] += self._passes[below]
 
-    def plan(self, view: View, env: int) -> Floats | None:
-        """Releases per step and plant, the published hours first. None if HiGHS finds no plan."""
-        network = self._network(view, env)
+    def plan(self, view: View, env: int, curve: Floats, usable: Floats) -> Floats | None:
+        """Releases per step and plant, the published hours first. None if HiGHS finds no plan.
+
+        Per plant, `curve` and `usable` say what water earns after those hours, as the observation's do.
+        """
+        network = self._network(view, env, curve, usable)
         solver = network.program.solver(presolve="off")
         plan = relaxed = solver.solve()
         if relaxed is not None and not switching.is_real(network, relaxed):
@@ -43,12 +46,12 @@ class RiverPlanner:
                 plan = max(filter(None, (plan, other)), key=lambda each: each.gain, default=coaxed)
         return None if plan is None else network.releases(plan)
 
-    def _problem(self, view: View, env: int) -> Problem:
+    def _problem(self, view: View, env: int, curve: Floats) -> Problem:
         plants, left, arrivals = view.plants, view.hours_left[env], view.arrivals_m3[env].T
         seen = min(left, view.prices.shape[1])
         inflow = view.inflow_m3[env].T[np.minimum(np.arange(left), seen - 1)]
         inflow[: len(arrivals)] += arrivals[:left]
-        dearest = max(view.prices[env, :seen].max(), view.priced("price_curve")[env].max(), 1.0)
+        dearest = max(view.prices[env, :seen].max(), curve.max(), 1.0)
         # An owed rate at the end of its range tells only that the target is lower, or higher, still.
         rate, target = view.entry("owed_rate")[env], view.target_m3[env]
         target = np.where(rate >= OWED_BOUNDS[1], np.minimum(target, self._due_m3), target)
@@ -67,20 +70,17 @@ class RiverPlanner:
             due=np.where(plants["has_target"], target, view.owed_m3[env]),
         )
 
-    def _network(self, view: View, env: int) -> Network:
-        problem, plants = self._problem(view, env), view.plants
+    def _network(self, view: View, env: int, curve: Floats, usable: Floats) -> Network:
+        problem, plants = self._problem(view, env, curve), view.plants
         network, even = Network(problem), np.maximum(view.owed_m3[env] / view.hours_left[env], 0.0)
         # A head curve is too steep near an empty lake to be taken as linear there.
         level = np.maximum(problem.storage, (problem.storage + self._usual_m3) / 2)
         sales.sell_near(network, np.broadcast_to(level, problem.room_mwh.shape), even)
         if len(problem.price) < len(problem.inflow):
-            curve = np.maximum(view.priced("price_curve")[env], 0.0)
-            usable = np.maximum(
-                view.entry("usable_rate")[env] * plants["release_max"] - plants["release_min"], 0
+            pieces = np.maximum(usable * plants["release_max"] - plants["release_min"], 0) / (
+                curve.shape[1] - 1
             )
-            sales.sell_later(
-                network, level, (curve[:, 1:] + curve[:, :-1]) / 2, usable / (curve.shape[1] - 1), even
-            )
+            sales.sell_later(network, level, (curve[:, 1:] + curve[:, :-1]) / 2, pieces, even)
         early = np.linspace(2, 1, len(network.lengths))[:, None] * network.lengths
         network.program.earn(-TIE_BREAK * early, network.slack)
         network.program.earn(

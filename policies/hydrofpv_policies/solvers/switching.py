@@ -99,7 +99,7 @@ def descend(network: Network, solver: Solver, used: Flags, rounds: int) -> Solut
 
 
 def branch(
-    network: Network, start: Solution | None, work: int, gap: float, tick: Callable[[], object]
+    network: Network, start: Solution | None, work: int, patience: int, gap: float, tick: Callable[[], object]
 ) -> tuple[Solution | None, float]:
     """The best real plan that branch and bound finds from a real `start`, and a bound on all of them.
 
@@ -116,4 +116,4 @@ def branch(
     values = (
         None if start is None else np.append(start.values[:-1], 1.0 * (start.values[slack[first]] > DUST))
     )
-    return program.solver(**BRANCHING, mip_abs_gap=gap).branch(values, work, tick)
+    return program.solver(**BRANCHING, mip_abs_gap=gap).branch(values, work, patience, tick)

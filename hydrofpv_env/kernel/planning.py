@@ -1,0 +1,156 @@
+"""Steps of several hours, in which the action sets the price of water and the planner picks the releases."""
+
+import numpy as np
+
+from hydrofpv_env.kernel import observation as o
+from hydrofpv_env.kernel import records as r
+from hydrofpv_env.kernel.batch import ALREADY_OVER, DRAW, NOT_FINITE, restart
+from hydrofpv_env.kernel.dynamics import advance, exports, read_hour
+from hydrofpv_env.kernel.jit import compiled
+from hydrofpv_env.kernel.ramped import best_at_price, best_for_volume
+from hydrofpv_env.kernel.ramps import clip
+from hydrofpv_env.kernel.records import BLOCK, Deck, Record, Records, State, Tape, int64
+
+# An action of ±1 moves the price of water this many of the week's spreads from the observed `water_value`.
+REACH = 1.0
+# In the regret, an episode's stake counts as at least this share of what its water could earn.
+LEAST_STAKE = 0.02
+# The keys of `info` that tell a state at the end of a step. The others add up over its hours.
+STORAGE, OWED = r.PLANT_KEYS.index("storage_m3"), r.PLANT_KEYS.index("owed_m3")
+REVENUE, PENALTY, PRICE = map(r.TOTAL_KEYS.index, ("revenue", "penalty", "price"))
+
+
+@compiled
+def _planned(
+    plant: Record, rules: Record, lake: Record, env: int, left: int, obs: Records, action: float
+) -> float:
+    """The first of the best releases for the published hours. Their prices and sun come from `obs`."""
+    seen, zero = min(left, int64(rules.lookahead)), obs[o.TRENDS]
+    worth, full, free = np.zeros((3, seen))
+    for k in range(seen):
+        sun = obs[plant.column + o.OUTLOOK + k % rules.solar_hours] if rules.solar_hours else 0.0
+        room_mwh = max(plant.line_mwh - sun * plant.export_mwh, 0.0)
+        worth[k] = max(obs[o.PRICES + k] - zero, 0.0)
+        full[k] = min(room_mwh / max(lake.mwh_per_m3[env], 1e-30), plant.turbine_max)
+    start = lake.release_m3[env]
+    if seen == left:
+        penalty = 1e3 * worth.max() + 1.0
+        return float(
+            best_for_volume(plant, start, worth, full, free, lake.owed_m3[env], penalty, np.nan, 1e-9)[0][0]
+        )
+    theta = max(obs[plant.value_column + o.WATER_VALUE] - zero + REACH * clip(action, -1.0, 1.0), 0.0)
+    return float(best_at_price(plant, start, worth, full, free, theta)[0])
+
+
+@compiled
+def _hindsight(
+    tape: Tape, rules: Record, clock: Record, lakes: Records, env: int
+) -> tuple[float, float, float]:
+    """What the rest of an episode earns at best, with an even release, and from the sun alone.
+
+    It takes each plant on its own, at its present head and without storage limits.
+    """
+    hour, left = int64(clock.hour[env]), int64(clock.left[env])
+    best = even = sun = 0.0
+    for at in range(len(lakes) if left else 0):
+        plant, lake = tape.plants[at], lakes[at]
+        mwh_per_m3, owed = max(lake.mwh_per_m3[env], 1e-30), lake.owed_m3[env]
+        worth, full, free = np.zeros((3, left))
+        for k in range(left):
+            price, solar_mwh = tape.market[hour + k].price, tape.flows[hour + k, at].solar_mwh
+            hydro_mwh, fpv_mwh = exports(plant, price, solar_mwh, plant.turbine_max, mwh_per_m3)
+            worth[k], full[k] = max(price, 0.0) * mwh_per_m3, hydro_mwh / mwh_per_m3
+            sun += price * fpv_mwh
+        start, dearest = lake.release_m3[env], 2 * worth.max() + 1e-30
+        path, lake.theta[env] = best_for_volume(
+            plant, start, worth, full, free, owed, dearest, lake.theta[env], 1e-6
+        )
+        for k in range(left):
+            best += worth[k] * min(path[k], full[k])
+            even += worth[k] * clip(owed / left, 0.0, full[k])
+    return best + sun, even + sun, sun
+
+
+@compiled
+def _regret(tape: Tape, rules: Record, clock: Record, lakes: Records, env: int, earned: float) -> float:
+    """Minus the points of capture that a step has lost: what it earned, and the change in what is left."""
+    before, clock.prospect[env] = clock.prospect[env], _hindsight(tape, rules, clock, lakes, env)[0]
+    return float(100 * (earned + clock.prospect[env] - before) / clock.stake[env])
+
+
+@compiled
+def _open_account(tape: Tape, rules: Record, clock: Record, lakes: Records, env: int) -> None:
+    for at in range(len(lakes)):
+        lakes[at].theta[env] = np.nan
+    best, even, sun = _hindsight(tape, rules, clock, lakes, env)
+    stake = max(best - even, LEAST_STAKE * (best - sun))
+    clock.prospect[env], clock.stake[env] = best, stake if stake > 0.0 else 1 / rules.per_reward
+
+
+@compiled
+def _run_hours(
+    tape: Tape, rules: Record, clock: Record, lakes: Records, channels: Records,
+    actions: Records, obs: Records, ledger: Records, totals: Records, releases: Records,
+) -> None:  # fmt: skip
+    """Run a block through a step. An environment that ends idles on, and its results stay those of its end."""
+    (count, plants), seen = actions.shape, np.empty_like(obs)
+    hours = np.minimum(clock.left[:count], releases.shape[1])
+    ledger[:], totals[:], releases[:] = 0.0, 0.0, 0.0
+    o.observe(tape, rules, clock, lakes, channels, count, seen, clock)
+    for hour in range(hours.max()):
+        read_hour(tape, clock, lakes, count)
+        for env in range(count):
+            left = int64(clock.left[env])
+            for at in range(plants if left else 0):
+                plant, lake = tape.plants[at], lakes[at]
+                lake.wanted[env] = _planned(plant, rules, lake, env, left, seen[env], actions[env, at])
+        advance(tape, rules, clock, lakes, channels, count)
+        o.observe(tape, rules, clock, lakes, channels, count, seen, clock)
+        for env in range(count):
+            if hour + 1 == hours[env]:
+                obs[env] = seen[env]
+            for key in range(len(totals) if hour < hours[env] else 0):
+                totals[key, env] += clock.totals[key, env] / (hours[env] if key == PRICE else 1)
+            for at in range(plants if hour < hours[env] else 0):
+                releases[env, hour, at] = lakes[at].release_m3[env]
+                for key in range(len(ledger)):
+                    before = 0.0 if key in (STORAGE, OWED) else ledger[key, at, env]
+                    ledger[key, at, env] = before + lakes[at].ledger[key, env]
+
+
+@compiled
+def step(
+    tape: Tape, deck: Deck, state: State, actions: Records, releases: Records, obs: Records, ledger: Records,
+    totals: Records, ended: Records, start: int, stop: int, autoreset: bool,
+) -> int:  # fmt: skip
+    """As `batch.step`. It also fills `releases`, environment × hour of the step × plant."""
+    if not np.isfinite(actions).all():
+        return NOT_FINITE
+    rules, total = deck.rules[0], 0
+    for block in range(start, stop):
+        clock, lakes, channels = state.clocks[block], state.lakes[block], state.channels[block]
+        own = slice(block * BLOCK, min((block + 1) * BLOCK, len(actions)))
+        over = clock.left[: own.stop - own.start] == 0
+        if over.any() and not autoreset:
+            return ALREADY_OVER
+        for env in range(len(over) if rules.reward == r.REGRET else 0):
+            if clock.stake[env] == 0.0 and not over[env]:
+                _open_account(tape, rules, clock, lakes, env)
+        flows, sums = ledger[:, :, own], totals[:, own]
+        _run_hours(tape, rules, clock, lakes, channels, actions[own], obs[own], flows, sums, releases[own])
+        for env in range(len(over)):
+            if over[env]:
+                restart(tape, deck, state, block, env, DRAW)
+                for at in range(len(lakes)):
+                    flows[:, at, env] = lakes[at].ledger[:, env]
+            elif rules.reward == r.REGRET:
+                earned = sums[REVENUE, env] - sums[PENALTY, env]
+                sums[r.REWARD, env] = _regret(tape, rules, clock, lakes, env, earned)
+            ended[own.start + env] = clock.left[env] == 0
+            total += clock.left[env] == 0
+        if over.any():
+            fresh = np.empty_like(obs[own])
+            o.observe(tape, rules, clock, lakes, channels, len(over), fresh, clock)
+            for env in np.flatnonzero(over):
+                obs[own.start + env] = fresh[env]
+    return total
