@@ -25,13 +25,13 @@ CUSHION = 0.15
 # Steps towards the curves of the last day, three days, the week before, and the last 4 and 13 weeks;
 # towards the last day's level alone; towards a curve without slope; and a plain shift.
 WEIGHTS = {
-    "day": 0.22,
-    "three_days": 0.07,
-    "week_before": 0.0,
-    "month": 0.0,
-    "season": 0.16,
-    "level": 0.15,
-    "flatter": 0.1,
+    "day": 0.18,
+    "three_days": 0.05,
+    "week_before": -0.06,
+    "month": 0.09,
+    "season": 0.17,
+    "level": 0.21,
+    "flatter": 0.14,
     "shift": 0.01,
 }
 

@@ -31,11 +31,13 @@ def oracle_runs(scenario: Scenario, split: str) -> tuple[list[Trajectory], list[
     return runs, bounds
 
 
-def mpc_runs(scenario: Scenario, split: str, price_lookahead: int, contract_guard: bool) -> list[Trajectory]:
+def mpc_runs(
+    scenario: Scenario, split: str, price_lookahead: int, contract_guard: bool, version: int = 1
+) -> list[Trajectory]:
     replay = Replay(scenario, split)
     with progress("Running mpc", max(episode.hours for episode in replay.episodes), "hour") as tick:
         episodes = range(len(replay.episodes))
-        plans = mpc_plans(scenario, split, episodes, price_lookahead, bool(contract_guard), tick)
+        plans = mpc_plans(scenario, split, episodes, price_lookahead, bool(contract_guard), version, tick)
     return [replay.at(index).follow(plan) for index, plan in enumerate(plans)]
 
 

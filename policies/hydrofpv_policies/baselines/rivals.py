@@ -13,14 +13,22 @@ from hydrofpv_policies.solvers.rollout import Replay
 
 
 def mpc_plans(
-    scenario: Scenario, split: str, episodes: Sequence[int], lookahead: int, guard: bool, tick: Tick
+    scenario: Scenario,
+    split: str,
+    episodes: Sequence[int],
+    lookahead: int,
+    guard: bool,
+    version: int,
+    tick: Tick,
 ) -> list[Floats]:
     """What `mpc` releases in these episodes of a split. Only those that are not on disk are run."""
     listed = scenario.split(split)
-    entries = {index: Entry(scenario, listed[index], ["mpc", lookahead, guard]) for index in episodes}
+    entries = {
+        index: Entry(scenario, listed[index], ["mpc", lookahead, guard, version]) for index in episodes
+    }
     plans = {index: plan for index, entry in entries.items() if (plan := entry.load())}
     if missing := [index for index in episodes if index not in plans]:
-        options: dict[str, Any] = {"price_lookahead": lookahead, "contract_guard": guard}
+        options: dict[str, Any] = {"price_lookahead": lookahead, "contract_guard": guard, "version": version}
         env = HydroVectorEnv(len(missing), scenario, split=split, random_windows=False, **options)
         policy = mpc.Mpc(env.layout)
 
@@ -35,7 +43,7 @@ def mpc_plans(
 
 def rival_plans(replay: Replay, tick: Tick) -> Iterator[Floats]:
     """The releases of each baseline in the replay's episode, with the site's own lookahead."""
-    env = HydroVectorEnv(1, replay.scenario, split=replay.split, random_windows=False)
+    env = HydroVectorEnv(1, replay.scenario, split=replay.split, random_windows=False, version=1)
     layout, hours = env.layout, iter(range(1, replay.episode.hours + 1))
     policies = [simple.Flat(layout), lagrangian.LagrangianOnline(layout), cascade.Cascade(layout)]
     if layout.lookahead >= layout.site.horizon_hours:
@@ -48,4 +56,6 @@ def rival_plans(replay: Replay, tick: Tick) -> Iterator[Floats]:
     def hour_by_hour(stage: str = "", done: int = 0) -> None:
         tick(f"mpc's plan, hour {next(hours)} of {replay.episode.hours}")
 
-    yield from mpc_plans(replay.scenario, replay.split, [replay.index], layout.lookahead, False, hour_by_hour)
+    yield from mpc_plans(
+        replay.scenario, replay.split, [replay.index], layout.lookahead, False, 1, hour_by_hour
+    )
