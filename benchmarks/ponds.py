@@ -99,7 +99,7 @@ class Verdict(NamedTuple):
 
 
 def verdict(scenario):
-    """Which policies beat the oracle, and how `mpc` does beside `flat`. The bound is never below the oracle."""
+    """Which policies beat the oracle, and so perhaps its bound, and how `mpc` does beside `flat`."""
     names = [
         "random",
         "flat",

@@ -20,12 +20,19 @@ __all__ = ["DataWarning", "InputError", "Scenario", "build_scenario", "load_scen
 
 _HOMES = {"Scenario": "scenario", "build_scenario": "scenarios.build", "load_scenario": "scenarios"}
 DEFAULT_SCENARIOS = {"HydroFPV-v0": "synthetic", "HydroCascade-v0": "prosumer-cascade"}
-_LEARNABLE = {"version": 1, "contract_guard": True, "reward": "shaped"}
+# The hours in a step of `HydroWaterPrice-v0`.
+PLANNED_HOURS = 6
+LEARNABLE: dict[str, Any] = {"version": 1, "contract_guard": True, "reward": "shaped"}
 _DEFAULTS: dict[str, dict[str, Any]] = {
     **{name: {"scenario": scenario} for name, scenario in DEFAULT_SCENARIOS.items()},
-    "HydroFPV-v1": {"scenario": "synthetic", **_LEARNABLE},
-    "HydroCascade-v1": {"scenario": "prosumer-cascade", **_LEARNABLE},
-    "HydroWaterPrice-v0": {"scenario": "synthetic", **_LEARNABLE, "planned_hours": 6, "reward": "regret"},
+    "HydroFPV-v1": {"scenario": "synthetic", **LEARNABLE},
+    "HydroCascade-v1": {"scenario": "prosumer-cascade", **LEARNABLE},
+    "HydroWaterPrice-v0": {
+        "scenario": "synthetic",
+        **LEARNABLE,
+        "planned_hours": PLANNED_HOURS,
+        "reward": "regret",
+    },
 }
 
 for _id, _options in _DEFAULTS.items():

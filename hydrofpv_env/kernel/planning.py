@@ -7,11 +7,12 @@ from hydrofpv_env.kernel import records as r
 from hydrofpv_env.kernel.batch import ALREADY_OVER, DRAW, NOT_FINITE, restart
 from hydrofpv_env.kernel.dynamics import advance, exports, read_hour
 from hydrofpv_env.kernel.jit import compiled
-from hydrofpv_env.kernel.ramped import best_at_price, best_for_volume
+from hydrofpv_env.kernel.lookahead import best_before_later
+from hydrofpv_env.kernel.ramped import best_for_volume
 from hydrofpv_env.kernel.ramps import clip
 from hydrofpv_env.kernel.records import BLOCK, Deck, Record, Records, State, Tape, int64
 
-# An action of ±1 moves the price of water this many of the week's spreads from the observed `water_value`.
+# An action of ±1 moves the price of water this many of the week's spreads from the observed `value_curve`.
 REACH = 1.0
 # In the regret, an episode's stake counts as at least this share of what its water could earn.
 LEAST_STAKE = 0.02
@@ -26,20 +27,19 @@ def _planned(
 ) -> float:
     """The first of the best releases for the published hours. Their prices and sun come from `obs`."""
     seen, zero = min(left, int64(rules.lookahead)), obs[o.TRENDS]
-    worth, full, free = np.zeros((3, seen))
+    worth, full = np.zeros((2, seen))
     for k in range(seen):
         sun = obs[plant.column + o.OUTLOOK + k % rules.solar_hours] if rules.solar_hours else 0.0
         room_mwh = max(plant.line_mwh - sun * plant.export_mwh, 0.0)
         worth[k] = max(obs[o.PRICES + k] - zero, 0.0)
         full[k] = min(room_mwh / max(lake.mwh_per_m3[env], 1e-30), plant.turbine_max)
-    start = lake.release_m3[env]
-    if seen == left:
-        penalty = 1e3 * worth.max() + 1.0
-        return float(
-            best_for_volume(plant, start, worth, full, free, lake.owed_m3[env], penalty, np.nan, 1e-9)[0][0]
+    curve, usable = np.empty(r.CURVE_POINTS), float(obs[plant.value_column + o.VALUE_USABLE])
+    for point in range(r.CURVE_POINTS):
+        curve[point] = (
+            obs[plant.value_column + o.VALUE_CURVE + point] - zero + REACH * clip(action, -1.0, 1.0)
         )
-    theta = max(obs[plant.value_column + o.WATER_VALUE] - zero + REACH * clip(action, -1.0, 1.0), 0.0)
-    return float(best_at_price(plant, start, worth, full, free, theta)[0])
+    start, owed = lake.release_m3[env], lake.owed_m3[env]
+    return float(best_before_later(plant, start, worth, full, owed, left - seen, curve, usable)[0][0])
 
 
 @compiled
@@ -92,7 +92,7 @@ def _run_hours(
     tape: Tape, rules: Record, clock: Record, lakes: Records, channels: Records,
     actions: Records, obs: Records, ledger: Records, totals: Records, releases: Records,
 ) -> None:  # fmt: skip
-    """Run a block through a step. An environment that ends idles on, and its results stay those of its end."""
+    """Run a block through a step. An environment that ends idles on, but reports its end."""
     (count, plants), seen = actions.shape, np.empty_like(obs)
     hours = np.minimum(clock.left[:count], releases.shape[1])
     ledger[:], totals[:], releases[:] = 0.0, 0.0, 0.0
@@ -151,6 +151,5 @@ def step(
         if over.any():
             fresh = np.empty_like(obs[own])
             o.observe(tape, rules, clock, lakes, channels, len(over), fresh, clock)
-            for env in np.flatnonzero(over):
-                obs[own.start + env] = fresh[env]
+            obs[own][over] = fresh[over]
     return total

@@ -10,10 +10,12 @@ from safetensors.numpy import load, save
 
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.files import to_json, write_atomic
+from hydrofpv_env.kernel.planning import REACH
 from hydrofpv_env.layout import Layout
 from hydrofpv_env.scenario import Floats
 from hydrofpv_env.settings import Settings
-from hydrofpv_policies.coding import ActionMode, Singles, network_inputs, releases_of
+from hydrofpv_policies.baselines.mpc import Mpc
+from hydrofpv_policies.coding import ActionMode, Singles, inputs_for, releases_of
 from hydrofpv_policies.policy import CausalPolicy, layout_of
 from hydrofpv_policies.view import View
 
@@ -33,6 +35,11 @@ class Description(Settings):
     contract_guard: bool
     observation_names: tuple[str, ...]
 
+    @property
+    def version(self) -> int:
+        """Which environments' observation it reads: 0 or 1."""
+        return int("plant0.water_value" in self.observation_names)
+
 
 class Agent(CausalPolicy):
     """A multi-layer perceptron as a policy. `layers` holds each layer's weight (out × in) and bias."""
@@ -40,7 +47,11 @@ class Agent(CausalPolicy):
     def __init__(self, layout: Layout, description: Description, layers: Layers) -> None:
         super().__init__(layout)
         self.description, self.layers = description, layers
-        self.meets_contract = description.contract_guard
+        self.planner = Mpc(layout) if description.action == "planned" else None
+        self.meets_contract = description.contract_guard and self.planner is None
+
+    def inputs(self, view: View) -> Singles:
+        return inputs_for(view, self.description.action)
 
     def outputs(self, inputs: Singles) -> Singles:
         for weight, bias in self.layers[:-1]:
@@ -51,7 +62,11 @@ class Agent(CausalPolicy):
         return np.tanh(raw) if self.description.squashed else np.clip(raw, -1, 1)
 
     def releases(self, view: View) -> Floats:
-        return releases_of(view, self.outputs(network_inputs(view)), self.description.action)
+        outputs = self.outputs(self.inputs(view))
+        if self.planner is None:
+            return releases_of(view, outputs, self.description.action)
+        curves, usable = self.planner.later(view)
+        return self.planner.releases_given(view, curves + REACH * outputs[:, :, None], usable)
 
     def save(self, folder: Path) -> None:
         tensors = {}
@@ -82,12 +97,22 @@ def load_agent(folder: str | Path, env: Any) -> Agent:
     folder, layout = Path(folder), layout_of(env)
     description = read_description(folder)
     trained, given = description.observation_names, layout.names
+    if description.version != layout.version:
+        raise InputError(
+            f"The agent in {folder} was built for another observation layout: that of the "
+            f"-v{description.version} environments, where this one is -v{layout.version}."
+        )
+    if description.action == "planned":
+        # It reads the same few entries of any plant.
+        trained, given = (
+            tuple(name for name in each if name.endswith(".water_value")) for each in (trained, given)
+        )
     if trained != given:
         pairs = zip((*trained, "nothing"), (*given, "nothing"), strict=False)
         mine, theirs = next(pair for pair in pairs if pair[0] != pair[1])
         raise InputError(
-            f"The agent in {folder} was built for another observation layout: it reads {len(trained)} "
-            f"entries, and {layout.site.name!r} gives {len(given)}, with {theirs} where it expects {mine}. "
+            f"The agent in {folder} was built for another observation layout: it reads {len(description.observation_names)} "
+            f"entries, and {layout.site.name!r} gives {len(layout.names)}, with {theirs} where it expects {mine}. "
             "Use the same plants, delays and price_lookahead, or train an agent for this scenario."
         )
     try:
@@ -97,7 +122,7 @@ def load_agent(folder: str | Path, env: Any) -> Agent:
             (tensors[f"{index}.weight"], tensors[f"{index}.bias"]) for index in range(len(tensors) // 2)
         ]
         agent = Agent(layout, description, layers)
-        trial = agent.outputs(network_inputs(agent.reader.view(np.ones(len(given)))))
+        trial = agent.outputs(agent.inputs(agent.reader.view(np.ones(len(layout.names)))))
     except (OSError, SafetensorError, LookupError, ValueError) as error:
         raise InputError(f"Cannot use {folder / WEIGHTS_FILE}: {error}") from error
     if trial.shape != (1, len(layout.site.plants)) or not np.isfinite(trial).all():

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from hydrofpv_env.scenario import Floats
 from hydrofpv_policies.policy import releases_for
+from hydrofpv_policies.value_inputs import value_inputs
 from hydrofpv_policies.view import View
 from hydrofpv_policies.water_price_action import REACH, releases_for_offsets
 
@@ -15,7 +16,8 @@ Singles = NDArray[np.float32]
 # "range": from the lowest release that the ramps allow without a spill, to the highest that
 # does not overfill a storage target downstream.
 # "line": the same ends, but outputs near 0 fill the line exactly, which a network could only approach.
-ActionMode = Literal["ramp", "water-price", "range", "line"]
+# "planned": an offset of the price of water, at which `mpc` plans, as in `HydroWaterPrice-v0`.
+ActionMode = Literal["ramp", "water-price", "range", "line", "planned"]
 
 PLATEAUS = {"range": 0.0, "line": 0.25}
 # To copy a release under "water-price", θ is put this many spreads clear of the current price.
@@ -30,7 +32,7 @@ def _threshold(view: View) -> Floats:
     ending = view.hours_left[:, None] <= view.prices.shape[1]
     if ending.all():
         return _closing_threshold(view)
-    trailing = view.priced("water_price")[:, :, 0]
+    trailing = view.water_values()[0]
     return np.where(ending, _closing_threshold(view), trailing) if ending.any() else trailing
 
 
@@ -57,6 +59,10 @@ def network_inputs(view: View) -> Singles:
         )
     seen = np.arange(margin.shape[2]) < view.hours_left[:, None, None]
     return np.hstack([view.obs, *((each * seen).reshape(len(seen), -1) for each in extra)], dtype=np.float32)
+
+
+def inputs_for(view: View, mode: ActionMode) -> Singles:
+    return value_inputs(view) if mode == "planned" else network_inputs(view)
 
 
 def _landmarks(view: View, mode: ActionMode) -> tuple[Floats, Floats, Floats]:
@@ -90,7 +96,7 @@ def outputs_for(view: View, actions: Singles, mode: ActionMode) -> tuple[Singles
     wanted, dust = np.clip(releases_for(view, actions), low, high), 1e-4 * view.plants["release_max"]
     lowest, highest = wanted < low + dust, wanted > high - dust
     if mode == "water-price":
-        current = view.entry("price") - view.entry("water_price")
+        current = view.prices[:, :1] - view.water_values()[0]
         holds_back = wanted < (low + middle) / 2 + dust
         least = np.where(holds_back, np.minimum((current + CLEARANCE) / REACH, 1), -np.inf)
         most = np.where(holds_back, np.inf, np.maximum((current - CLEARANCE) / REACH, -1))

@@ -18,9 +18,7 @@ REACH = 2.0
 
 
 def releases_for_offsets(view: View, offsets: ArrayLike) -> Floats:
-    return releases_at(
-        view, view.priced("water_price")[:, :, 0] + REACH * np.clip(np.asarray(offsets), -1, 1)
-    )
+    return releases_at(view, view.water_values()[0] + REACH * np.clip(np.asarray(offsets), -1, 1))
 
 
 class WaterPriceAction(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConstructorArgs):

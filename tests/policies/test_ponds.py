@@ -51,7 +51,7 @@ def lake_above_ponds():
 
 
 def flooded(**keys):
-    inflow = pd.Series(np.where(HOURS >= HOURS[-30], 120.0, 15.0), HOURS)
+    inflow = pd.Series(np.where(HOURS[-30] <= HOURS, 120.0, 15.0), HOURS)
     return river(pond("dam", 50, 4e6, inflow, **keys))
 
 

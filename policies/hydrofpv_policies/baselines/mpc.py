@@ -36,8 +36,10 @@ class Mpc(CausalPolicy):
         return paths, theta
 
     def releases(self, view: View) -> Floats:
-        curves, usable = later = self.later(view)
-        paths, _ = self.plans(view, later)
+        return self.releases_given(view, *self.later(view))
+
+    def releases_given(self, view: View, curves: Floats, usable: Floats) -> Floats:
+        paths, _ = self.plans(view, (curves, usable))
         wanted, plants = paths[:, :, 0].copy(), view.plants
         stored_m3 = view.storage_m3 - plants["storage_min"]
         if not self.reader.confined and (stored_m3 > view.hours_left[:, None] * plants["release_max"]).all():

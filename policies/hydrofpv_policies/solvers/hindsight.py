@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hydrofpv_policies.solvers.network import Problem
 from hydrofpv_env.kernel.ramped import best_for_volume
+from hydrofpv_policies.solvers.network import Problem
 from hydrofpv_policies.solvers.rollout import Replay, Trajectory
 
 # A head counts as nearly level if no releases can move it by more than this share.

@@ -1,17 +1,12 @@
-"""Plans the published hours of each plant, against a curve of the water that later hours would use."""
+"""Plans the published hours plant by plant, and checks whether a river could follow those plans."""
 
 import numpy as np
 
 from hydrofpv_env.kernel.jit import compiled
+from hydrofpv_env.kernel.lookahead import best_before_later
 from hydrofpv_env.kernel.ramps import clip, guarded, next_range
-from hydrofpv_env.kernel.records import CURVE_POINTS, Records
+from hydrofpv_env.kernel.records import Records
 from hydrofpv_env.scenario import Floats
-from hydrofpv_env.kernel.ramped import best_at_price, best_for_volume
-
-BISECTIONS = 10
-# The rates of release of the observation's price curve, as shares of what the line could use, and one
-# beyond them at which water must bypass the turbines and is worth nothing.
-SHARES = np.append(np.linspace(0.0, 1.0, CURVE_POINTS), 1.05)
 
 
 @compiled
@@ -27,30 +22,19 @@ def look_ahead(
     paths, thetas = np.zeros_like(full), np.empty_like(owed)
     for env in range(len(full)):
         seen = min(left[env], full.shape[2])
-        later, free = left[env] - seen, np.zeros(seen)
         for at in range(len(plants)):
-            plant, start, due = plants[at], release[env, at], owed[env, at]
-            gains, caps = np.maximum(prices[env, :seen], 0.0) * mwh_per_m3[env, at], full[env, at, :seen]
-            if later == 0:
-                path, theta = best_for_volume(
-                    plant, start, gains, caps, free, due, 1e3 * gains.max() + 1.0, np.nan, 1e-9
-                )
-            else:
-                span = max(usable[env, at] * plant.release_max - plant.release_min, 1e-6)
-                rate = plant.release_min + span * SHARES
-                value = np.append(np.maximum(curves[env, at], 0.0) * mwh_per_m3[env, at], 0.0)
-                low, high = seen * plant.release_min, seen * plant.release_max
-                path, theta = free, 0.0
-                for _ in range(BISECTIONS):
-                    used = 0.5 * (low + high)
-                    theta = np.interp((due - used) / later, rate, value)
-                    path = best_at_price(plant, start, gains, caps, free, theta)
-                    low, high = (used, high) if path.sum() > used else (low, used)
-                # Where the plan jumps at this price, take the part of it that the price was set for.
-                if abs(path.sum() - used) > 2 * (high - low):
-                    path, _ = best_for_volume(
-                        plant, start, gains, caps, free, used, 1e3 * gains.max() + 1.0, theta, 1e-9
-                    )
+            plant, due, energy = plants[at], owed[env, at], mwh_per_m3[env, at]
+            worth, later = np.maximum(prices[env, :seen], 0.0) * energy, left[env] - seen
+            path, theta = best_before_later(
+                plant,
+                release[env, at],
+                worth,
+                full[env, at, :seen],
+                due,
+                later,
+                curves[env, at] * energy,
+                usable[env, at],
+            )
             paths[env, at, :seen], thetas[env, at] = path, theta
             paths[env, at, 0] = guarded(plant, path[0], due, left[env])
     return paths, thetas

@@ -5,6 +5,7 @@ sees the states to which its own errors lead. A hindsight expert can label only 
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import torch
@@ -31,7 +32,8 @@ def _gather(
 ) -> tuple[Singles, ...]:
     """Network inputs, and the least and greatest output that the expert's action allows."""
     count, reader = len(episodes.episodes), learner.reader
-    env = HydroVectorEnv(count, episodes, random_windows=False, price_lookahead=reader.layout.lookahead)
+    rules: dict[str, Any] = {"price_lookahead": reader.layout.lookahead, "version": reader.layout.version}
+    env = HydroVectorEnv(count, episodes, random_windows=False, **rules)
     teach, hours = actor(env, expert), []
     lengths = np.array([episode.hours for episode in episodes.episodes])
     obs, _ = env.reset(options={"episode": list(range(count))})

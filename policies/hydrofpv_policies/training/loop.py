@@ -21,7 +21,7 @@ from hydrofpv_env.simulator import Simulator
 from hydrofpv_policies.registry import Policy, make_policy
 from hydrofpv_policies.training import cloning, models, run_folder
 from hydrofpv_policies.training.recipe import Recipe
-from hydrofpv_policies.training.stepping import LearnerEnv
+from hydrofpv_policies.training.stepping import Fleet
 from hydrofpv_policies.training.validation import Validation
 
 
@@ -101,11 +101,12 @@ class _Run(BaseCallback):
         if scenario is None:
             simulator = Simulator(1, recipe.scenario, **recipe.env)
         else:
-            simulator = Simulator(1, scenario, price_lookahead=recipe.env.get("price_lookahead"))
+            rules = {key: recipe.env[key] for key in ("price_lookahead", "version") if key in recipe.env}
+            simulator = Simulator(1, scenario, **rules)
         self.scenario, self.layout = simulator.scenario, simulator.layout
         teacher = expert or recipe.warm_start
         self.expert = make_policy(teacher, self.layout, recipe.seed) if teacher else None
-        self.learner = models.build(recipe, LearnerEnv(recipe, self.scenario, self.layout.lookahead))
+        self.learner = models.build(recipe, Fleet(recipe, self.scenario, self.layout))
         self.validation = Validation(self.scenario, self.layout, recipe.validation_episodes)
         columns = (*Progress.get_default_columns(), TimeElapsedColumn())
         self.bar = Progress(*columns, console=Console(stderr=True), disable=not progress)

@@ -10,16 +10,20 @@ from stable_baselines3.common.noise import NormalActionNoise
 from hydrofpv_env.layout import Layout
 from hydrofpv_policies.agent import Agent, Description
 from hydrofpv_policies.training.recipe import Recipe
-from hydrofpv_policies.training.stepping import LearnerEnv
+from hydrofpv_policies.training.stepping import Fleet
 
 Model = PPO | SAC | TD3
 
 
-def build(recipe: Recipe, env: LearnerEnv) -> Model:
+def build(recipe: Recipe, env: Fleet) -> Model:
     network: dict[str, Any] = {
         "net_arch": list(recipe.layers),
         "activation_fn": torch.nn.Tanh if recipe.activation == "tanh" else torch.nn.ReLU,
-        "optimizer_kwargs": {"fused": True, "eps": 1e-5 if recipe.algo == "ppo" else 1e-8},
+        "optimizer_kwargs": {
+            "fused": True,
+            "eps": 1e-5 if recipe.algo == "ppo" else 1e-8,
+            "weight_decay": recipe.weight_decay,
+        },
     }
     shared: dict[str, Any] = {
         "policy": "MlpPolicy",
@@ -38,7 +42,7 @@ def build(recipe: Recipe, env: LearnerEnv) -> Model:
     shared["buffer_size"] = max(min(recipe.buffer_size, recipe.steps), recipe.num_envs)
     if recipe.algo == "sac":
         return SAC(**shared, ent_coef=f"auto_{recipe.entropy_init}")
-    plants = len(env.reader.plants)
+    plants = len(env.parts[0].reader.plants)
     return TD3(
         **shared, action_noise=NormalActionNoise(np.zeros(plants), np.full(plants, recipe.action_noise))
     )

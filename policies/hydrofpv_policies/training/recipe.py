@@ -2,9 +2,9 @@
 
 import tomllib
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from hydrofpv_env.errors import InputError, unknown
 from hydrofpv_env.settings import Settings
@@ -34,8 +34,10 @@ class Recipe(Settings):
     threads: Annotated[int, Field(ge=1, le=256)] = 1
 
     contract_guard: bool = True
-    reward: Literal["net", "shaped"] = "shaped"
+    reward: Literal["net", "shaped", "regret"] = "shaped"
     action: ActionMode = "ramp"
+    # Variants to train on side by side. Each is a table of keys that it changes in every plant of the site.
+    plants: tuple[dict[str, Any], ...] = ({},)
 
     # Behaviour cloning: the policy to copy, its hours in all, and in how many rounds they are gathered.
     warm_start: str | None = None
@@ -47,6 +49,7 @@ class Recipe(Settings):
     activation: Literal["tanh", "relu"] = "relu"
     # It falls to zero in a straight line.
     learning_rate: Rate
+    weight_decay: Share = 0.0
     gamma: Share
     batch_size: Annotated[int, Field(ge=2, le=10**7)]
 
@@ -67,6 +70,24 @@ class Recipe(Settings):
     entropy_init: Rate = 0.05
     action_noise: Rate = 0.3
 
+    @model_validator(mode="after")
+    def _is_possible(self) -> Self:
+        if not 1 <= len(self.plants) <= self.num_envs:
+            raise InputError(f"Give from 1 to num_envs = {self.num_envs} variants under plants.")
+        if self.action == "planned" and self.warm_start:
+            raise InputError("An agent with the action 'planned' starts as mpc, and takes no warm start.")
+        return self
+
+    @model_serializer(mode="wrap")
+    def _without_unused(self, dump: SerializerFunctionWrapHandler) -> Any:
+        """Stored sweeps are found by a digest of their settings, which keys that they lack must not change."""
+        unused = {
+            key
+            for key in ("plants", "weight_decay")
+            if getattr(self, key) == Recipe.model_fields[key].default
+        }
+        return {key: value for key, value in dump(self).items() if key not in unused}
+
 
 def _read(source: str | Path) -> dict[str, Any]:
     path = FOLDER / f"{source}.toml" if (FOLDER / f"{source}.toml").is_file() else Path(source)
@@ -84,26 +105,32 @@ def make_recipe(algo: str, scenario: str, settings: str | Path | None = None, **
     """The algorithm's tuned values, then those of the `settings` file or name, then `changes`.
 
     A file's table `whole_episode` applies where the agent sees all of an episode's prices, and its
-    table `with_warm_start` where the agent starts as a copy of another policy.
+    table `with_warm_start` where the agent starts as a copy of another policy. Its table `planned`
+    applies under that action, which is the default on `markets`.
     """
     if algo not in ALGORITHMS:
         raise unknown("algorithm", algo, ALGORITHMS)
     files = [_read(source) for source in (algo, settings) if source is not None]
     for layer in files:
-        for name in ("env", "whole_episode", "with_warm_start"):
+        for name in ("env", "whole_episode", "with_warm_start", "planned"):
             if not isinstance(layer.get(name, {}), dict):
                 raise InputError(f"In {settings}, {name} must be a table.")
     env = {key: value for layer in (*files, changes) for key, value in layer.get("env", {}).items()}
-    for key in ("scenario", "split", "reward", "contract_guard", "num_envs"):
+    for key in ("scenario", "split", "reward", "contract_guard", "num_envs", "planned_hours"):
         if key in env:
             raise InputError(f"Training sets the environment's {key} itself. See the run's settings.")
-    layout = Simulator(1, scenario, **env).layout
-    warm_start = next(
-        (layer["warm_start"] for layer in (changes, *files[::-1]) if "warm_start" in layer), None
+    asked = {key: value for layer in (*files[1:], changes) for key, value in layer.items()}
+    warm_start = asked.get("warm_start")
+    planned = (
+        asked.get("action", "planned" if scenario == "markets" and not warm_start else None) == "planned"
     )
+    if planned or scenario == "markets":
+        env = {"version": 1, **env}
+    layout = Simulator(1, scenario, **env).layout
     cases = {
         "whole_episode": layout.lookahead >= layout.site.horizon_hours,
         "with_warm_start": bool(warm_start),
+        "planned": planned,
     }
     values: dict[str, Any] = {}
     for layer in files:

@@ -1,4 +1,4 @@
-"""Episodes drawn from the training split, on which checkpoints are compared."""
+"""The episodes on which checkpoints are compared: never those of the test split."""
 
 from collections.abc import Sequence
 
@@ -31,19 +31,25 @@ def drawn_episodes(scenario: Scenario, count: int, seed: int | Sequence[int]) ->
 
 
 class Validation:
-    """Fixed episodes, the same for every seed, with what `flat` and the oracle earn on them."""
+    """Fixed episodes, the same for every seed, with what `flat` and the oracle earn on them.
+
+    They are those that the scenario keeps out of training for the purpose, or else `count` training windows.
+    """
 
     def __init__(self, scenario: Scenario, layout: Layout, count: int) -> None:
         site = scenario.site
         if len(site.plants) > 1:
             count = min(count, max(1, MAX_PLANT_HOURS_OF_NETWORKS // (len(site.plants) * site.horizon_hours)))
-        self.scenario, self.layout = drawn_episodes(scenario, count, 0), layout
+        held_out = any(episode.split == "validation" for episode in scenario.episodes)
+        self.scenario = scenario if held_out else drawn_episodes(scenario, count, 0)
+        self.split, self.layout = "validation" if held_out else "train", layout
         self.flat = self._net_revenue(make_policy("flat", layout))
         stake = self._net_revenue(HindsightPolicy(oracle.quick_plan)) - self.flat
         self.stake = np.maximum(stake, max(SMALLEST_STAKE * np.median(stake), 1e-9))
 
     def _net_revenue(self, policy: Policy) -> Floats:
-        runs = run(policy, self.scenario, "train", price_lookahead=self.layout.lookahead)
+        rules = {"price_lookahead": self.layout.lookahead, "version": self.layout.version}
+        runs = run(policy, self.scenario, self.split, **rules)
         return np.array([each.net_revenue for each in runs])
 
     def score(self, policy: Policy) -> dict[str, float]:
