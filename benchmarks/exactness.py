@@ -31,15 +31,13 @@ def sites(first: str = "0", stop: str = "200") -> None:
         found[seed] = verdict(pond_site(seed))
         print(seed, found[seed], f"{time.process_time() - start:.1f} s", flush=True)
     gaps = np.array([np.inf if each.gap is None else each.gap for each in found.values()])
-    steady = [each for seed, each in found.items() if is_steady(seed)]
-    print(
-        f"{len(found)} sites. Some policy beats the oracle on {sum(bool(v.beaten_by) for v in found.values())}."
-    )
+    beaten = sum(bool(each.beaten_by) for each in found.values())
+    print(f"{len(found)} sites. Some policy beats the oracle on {beaten}.")
     print(f"Gap: median {np.median(gaps):.2%}, under 1% on {(gaps < 0.01).sum()}, largest {gaps.max():.1%}.")
-    print(
-        f"Of {len(steady)} with a steady inflow, mpc misses what flat meets on {sum(v.mpc_misses for v in steady)}"
-        f" and earns more on {sum(v.mpc_earns_more for v in steady)}."
-    )
+    for kind in ("steady", "changing"):
+        group = [each for seed, each in found.items() if is_steady(seed) == (kind == "steady")]
+        misses, more = sum(each.mpc_misses for each in group), sum(each.mpc_earns_more for each in group)
+        print(f"{len(group)} {kind} inflows: mpc misses what flat meets on {misses}, earns more on {more}.")
 
 
 def milp() -> None:

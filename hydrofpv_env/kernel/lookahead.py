@@ -15,7 +15,8 @@ SHARES = np.append(np.linspace(0.0, 1.0, CURVE_POINTS), 1.05)
 
 @compiled
 def best_before_later(
-    plant: Record, start: float, worth: Floats, full: Floats, owed: float, later: int, curve: Floats, usable: float
+    plant: Record, start: float, worth: Floats, full: Floats, owed: float, later: int,
+    curve: Floats, usable: float,
 ) -> tuple[Floats, float]:  # fmt: skip
     """The best releases after `start`, and the water price at which they and `later` hours use up `owed`.
 

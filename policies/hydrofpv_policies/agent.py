@@ -110,9 +110,10 @@ def load_agent(folder: str | Path, env: Any) -> Agent:
     if trained != given:
         pairs = zip((*trained, "nothing"), (*given, "nothing"), strict=False)
         mine, theirs = next(pair for pair in pairs if pair[0] != pair[1])
+        sizes = len(description.observation_names), len(layout.names)
         raise InputError(
-            f"The agent in {folder} was built for another observation layout: it reads {len(description.observation_names)} "
-            f"entries, and {layout.site.name!r} gives {len(layout.names)}, with {theirs} where it expects {mine}. "
+            f"The agent in {folder} was built for another observation layout: it reads {sizes[0]} "
+            f"entries, and {layout.site.name!r} gives {sizes[1]}, with {theirs} where it expects {mine}. "
             "Use the same plants, delays and price_lookahead, or train an agent for this scenario."
         )
     try:

@@ -7,7 +7,7 @@ from hydrofpv_policies.view import View
 
 
 def value_inputs(view: View) -> NDArray[np.float32]:
-    """Per plant: past and published prices as margins over `water_value`, and how much water and time is left."""
+    """Per plant: past and published prices less `water_value`, and how much water and time is left."""
     left, value = view.hours_left[:, None, None], view.entries("water_value")
     seen = np.arange(view.prices.shape[1]) < left
     published = (view.entries("price") * seen).sum(axis=2, keepdims=True) / seen.sum(axis=2, keepdims=True)

@@ -80,7 +80,7 @@ class Recipe(Settings):
 
     @model_serializer(mode="wrap")
     def _without_unused(self, dump: SerializerFunctionWrapHandler) -> Any:
-        """Stored sweeps are found by a digest of their settings, which keys that they lack must not change."""
+        """Stored sweeps are found by a digest of their settings, which a later key must not change."""
         unused = {
             key
             for key in ("plants", "weight_decay")
