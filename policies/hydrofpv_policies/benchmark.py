@@ -1,21 +1,21 @@
 """Scores policies on the benchmark's frozen tasks."""
 
-import importlib.metadata
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hydrofpv_env.digest import scenario_digest
 from hydrofpv_env.errors import InputError, unknown
 from hydrofpv_env.scenario import Floats
 from hydrofpv_env.scenarios.download import is_downloaded
 from hydrofpv_env.scenarios.market_prices import MARKETS
 from hydrofpv_env.scenarios.markets import MarketScenario, market_of, month_of
 from hydrofpv_env.simulator import Simulator
-from hydrofpv_env.tasks import TASKS, find_task
+from hydrofpv_env.tasks import TASKS, Task, find_task
+from hydrofpv_policies.foreign import Foreign
+from hydrofpv_policies.outside.wrapping import Wrap
 from hydrofpv_policies.progress import Tick, progress
 from hydrofpv_policies.references import oracle_gap
 from hydrofpv_policies.registry import POLICY_NAMES, make_policy, seeds_of
@@ -30,6 +30,13 @@ TASK_MARK = "{task}"
 MISFIT = re.compile("observation layout|action has shape|(observation|action) space")
 
 
+class Entrant(NamedTuple):
+    """A policy, and the arguments with which `compare` plays it on one task."""
+
+    policy: Any
+    arguments: dict[str, Any]
+
+
 def benchmark(
     policies: Mapping[str, Any] | Sequence[str | Path] | str | Path | None = None,
     tasks: Iterable[str] | str | None = None,
@@ -37,12 +44,14 @@ def benchmark(
     against: str | None = None,
     seed: int = 0,
     allow_pickle: bool = False,
+    wrap: Wrap | None = None,
 ) -> dict[str, Any]:
     """Score policies on tasks, and return what `hydrofpv benchmark --json` writes.
 
     `policies` are those of `compare`, in a dictionary unless they are names or paths. By default they are
     each task's baselines. "{task}" in a path stands for the task's name. `against` is the policy that
     leads are measured from: one of `policies`, or one more. By default all tasks run whose data is there.
+    `wrap` goes to `compare` with each agent from outside the project.
     """
     if split not in SPLITS:
         raise unknown("benchmark split", split, SPLITS)
@@ -51,7 +60,7 @@ def benchmark(
     named = {} if policies is None else _named(policies)
     named.setdefault(against, against)
     # Every mistake that can be found without scoring is found now, since scoring takes minutes.
-    entries = {task: _entrants(task, named, split, allow_pickle) for task in names}
+    entries = {task: _entrants(task, named, split, allow_pickle, wrap) for task in names}
     for name, policy in named.items():
         if _is_per_task(policy) and not any(Path(_for_task(policy, task)).exists() for task in TASKS):
             raise InputError(f"Policy {name!r} has no agent for any task: nothing is at {policy}.")
@@ -60,7 +69,7 @@ def benchmark(
         for task, (entrants, left_out) in entries.items():
             options = {"split": split, "seed": seed, "allow_pickle": allow_pickle}
             comparisons = _compare(task, entrants, left_out, policies is None, options, tick)
-            scored[task] = _task_document(task, comparisons, left_out, against, seed)
+            scored[task] = _task_document(task, comparisons, left_out, against)
             tick(done=1)
     return {
         "format_version": FORMAT_VERSION,
@@ -110,53 +119,65 @@ def _misfit(error: InputError) -> str:
     return str(error)
 
 
+def _arguments(task: Task, seeds: list[Any], lookahead: int, wrap: Wrap | None) -> dict[str, Any]:
+    """What `compare` needs to play these seeds on a task. A model that carries its id plays in that one."""
+    origins = [each.origin for each in seeds if isinstance(each, Foreign)]
+    for hours in {origin.rules.get("price_lookahead", lookahead) for origin in origins} - {lookahead}:
+        raise InputError(
+            f"It was trained on another observation layout, with {hours} hours of prices. "
+            f"The task shows {lookahead}."
+        )
+    stage = task.own_options if any(origin.spec for origin in origins) else {"env_id": task.env_id}
+    return {**stage, "wrap": wrap if origins else None}
+
+
 def _entrants(
-    task: str, named: dict[str, Any], split: str, allow_pickle: bool
-) -> tuple[dict[str, Any], dict[str, str]]:
+    name: str, named: dict[str, Any], split: str, allow_pickle: bool, wrap: Wrap | None
+) -> tuple[dict[str, Entrant], dict[str, str]]:
     """The policies that load for a task, and why each of the others does not."""
-    layout = Simulator(1, split=split, **find_task(task).options).layout
+    task = find_task(name)
+    layout = Simulator(1, split=split, **task.options).layout
     entrants, left_out = {}, {}
-    for name, given in named.items():
-        policy = _for_task(given, task)
+    for label, given in named.items():
+        policy = _for_task(given, name)
         if _is_per_task(given) and not Path(policy).exists():
-            left_out[name] = f"There is no {policy}."
+            left_out[label] = f"There is no {policy}."
             continue
         try:
-            for each in seeds_of(policy):
-                make_policy(each, layout, allow_pickle=allow_pickle)
-            entrants[name] = policy
+            seeds = [make_policy(each, layout, allow_pickle=allow_pickle) for each in seeds_of(policy)]
+            entrants[label] = Entrant(policy, _arguments(task, seeds, layout.lookahead, wrap))
         except InputError as error:
-            left_out[name] = _misfit(error)
+            left_out[label] = _misfit(error)
     return entrants, left_out
 
 
 def _compare(
     task: str,
-    entrants: dict[str, Any],
+    entrants: dict[str, Entrant],
     left_out: dict[str, str],
     with_baselines: bool,
     options: dict[str, Any],
     tick: Tick,
 ) -> list[Comparison]:
     """The baselines share one comparison. Each agent has its own, since it may prove a misfit as it runs."""
-    options = {**TASKS[task].options, **options}
-    baselines = {name: each for name, each in entrants.items() if each in POLICY_NAMES}
-    tick(f"{task}: the oracle and the baselines")
-    comparisons = (
-        [compare(None if with_baselines else baselines, **options)] if with_baselines or baselines else []
-    )
-    done = {name for each in comparisons for name in each.results}
-    left_out |= {
-        name: "It misses obligations that flat meets." for each in comparisons for name in each.left_out
-    }
-    for name in [name for name in entrants if name not in done]:
+    on_task = {"env_id": TASKS[task].env_id, **options}
+    baselines = {name: each.policy for name, each in entrants.items() if each.policy in POLICY_NAMES}
+    comparisons, done = [], set()
+    if with_baselines or baselines:
+        tick(f"{task}: the oracle and the baselines")
+        comparisons.append(compare(None if with_baselines else baselines, **on_task))
+        left_out |= dict.fromkeys(comparisons[0].left_out, "It misses obligations that flat meets.")
+        done = set(comparisons[0].results)
+    for name, (policy, arguments) in entrants.items():
+        if name in done:
+            continue
         tick(f"{task}: {name}")
         try:
-            comparisons.append(compare({name: entrants[name]}, **options))
+            comparisons.append(compare({name: policy}, **arguments, **options))
             left_out.pop(name, None)
         except InputError as error:
             left_out[name] = _misfit(error)
-    return comparisons or [compare("flat", **options)]
+    return comparisons or [compare("flat", **on_task)]
 
 
 def _stakes(comparison: Comparison) -> Stakes:
@@ -200,13 +221,13 @@ def _by_market(stakes: Stakes, nets: dict[str, Floats], against: str, document: 
 
 
 def _task_document(
-    name: str, comparisons: list[Comparison], left_out: dict[str, str], against: str, seed: int
+    name: str, comparisons: list[Comparison], left_out: dict[str, str], against: str
 ) -> dict[str, Any]:
     task, first = TASKS[name], comparisons[0]
     stakes = _stakes(first)
     nets = {key: result.net_revenue for each in comparisons for key, result in each.results.items()}
     rows = {key: row for each in comparisons for key, row in each.to_dict()["policies"].items()}
-    kept = ("hindsight", "seeds", "revenue", "penalty", "max_contract_error")
+    kept = ("hindsight", "seeds", "revenue", "penalty", "max_contract_error", "conditions", "advice")
     scores = stakes.summarise(nets, against)
     document = {
         "summary": task.summary,
@@ -214,13 +235,7 @@ def _task_document(
         "episodes": len(first.episodes),
         "currency": first.scenario.site.currency,
         "oracle_gap": _gap(stakes, first.bounds),
-        "conditions": {
-            "version": importlib.metadata.version("hydrofpv"),
-            "env_id": task.env_id,
-            "options": task.options,
-            "seed": seed,
-            "data_digest": scenario_digest(first.scenario),
-        },
+        "conditions": first.conditions | {"env_id": task.env_id, "options": task.options},
         "caveats": list(dict.fromkeys(caveat for each in comparisons for caveat in each.caveats())),
         "left_out": left_out,
         "policies": {

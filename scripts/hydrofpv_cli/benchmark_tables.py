@@ -76,6 +76,7 @@ def notes(task: dict[str, Any]) -> list[str]:
     lines.append(
         "Oracle gap: " + ("no bound is proven." if gap is None else f"{gap:.2%} of what is at stake.")
     )
+    lines += [f"{name}: {row['advice']}" for name, row in task["policies"].items() if row["advice"]]
     return lines + [f"{name} is left out of this task. {reason}" for name, reason in task["left_out"].items()]
 
 

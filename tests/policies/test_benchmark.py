@@ -1,6 +1,7 @@
 import json
 import shutil
 
+import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +10,7 @@ from hydrofpv_env import InputError, load_scenario
 from hydrofpv_env.scenario import Episode
 from hydrofpv_env.scenarios import fpv_cascade, markets, prosumer
 from hydrofpv_env.scenarios.built_in import read_site
+from hydrofpv_env.wrappers import DiscreteActions
 from hydrofpv_policies import evaluate
 from hydrofpv_policies.benchmark import benchmark
 from hydrofpv_policies.registry import PRETRAINED
@@ -139,6 +141,26 @@ def test_a_function_for_one_plant_is_left_out_of_a_cascade():
     assert "hold" in tasks["markets"]["policies"] and list(tasks["cascade-day"]["left_out"]) == ["hold"]
     with pytest.raises(InputError, match="Give a model or a function a name"):
         benchmark([np.zeros_like])
+
+
+def test_a_model_plays_in_its_wrappers_and_may_not_see_more_prices_than_the_task_shows():
+    dqn = pytest.importorskip("stable_baselines3").DQN
+
+    def model(env_id, **options):
+        return dqn(
+            "MlpPolicy", DiscreteActions(gym.make(env_id, split="test", **options)), buffer_size=1, seed=0
+        )
+
+    def choose(obs):
+        return fair.predict(obs, deterministic=True)[0]
+
+    fair, seer = model("hydrofpv/Markets-v0"), model("HydroFPV-v0", scenario="markets", price_lookahead=48)
+    task = benchmark({"fair": fair, "seer": seer}, "markets", against="flat")["tasks"]["markets"]
+    assert list(task["left_out"]) == ["seer"] and "48 hours of prices" in task["left_out"]["seer"]
+    wrapped = benchmark({"plain": choose}, "markets", against="flat", wrap=DiscreteActions)["tasks"][
+        "markets"
+    ]
+    assert task["policies"]["fair"]["score"] == pytest.approx(wrapped["policies"]["plain"]["score"])
 
 
 @pytest.mark.parametrize(

@@ -43,9 +43,7 @@ def command(
     json_file: options.Json = None,
     report: options.Report = None,
     seed: options.Seed = 0,
-    allow_pickle: Annotated[
-        bool, typer.Option("--allow-pickle", help="Load Stable-Baselines3 files, which can run any code.")
-    ] = False,
+    allow_pickle: options.AllowPickle = False,
 ) -> None:
     """Score policies on the frozen tasks."""
     from hydrofpv_cli.benchmark_tables import printed, skipped_lines
