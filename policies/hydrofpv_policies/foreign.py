@@ -71,7 +71,8 @@ class Foreign:
 
 
 def _terms(origin: Origin) -> tuple[Any, ...]:
-    return origin.sight, origin.rules.get("contract_guard"), origin.rules.get("price_lookahead")
+    rules = [origin.rules.get(key) for key in ("contract_guard", "price_lookahead")]
+    return origin.sight, rules, len(origin.wrappers)
 
 
 def find_foreign(policy: Any, allow_pickle: bool) -> Foreign | None:

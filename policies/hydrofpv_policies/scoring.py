@@ -15,6 +15,7 @@ from hydrofpv_env.scenario import Floats, Scenario
 from hydrofpv_policies.comparison import Comparison, Result, frame_of
 from hydrofpv_policies.foreign import Foreign
 from hydrofpv_policies.outside.casting import Cast
+from hydrofpv_policies.outside.origin import Origin
 from hydrofpv_policies.outside.wrapping import Wrap
 from hydrofpv_policies.policy import HindsightPolicy
 from hydrofpv_policies.references import MET, contract_errors, mpc_runs, oracle_runs
@@ -23,6 +24,9 @@ from hydrofpv_policies.running import run_own
 from hydrofpv_policies.stage import Stage, make_stage, released_spec
 
 __all__ = ["Comparison", "Result", "compare", "evaluate", "without_failing_baselines"]
+
+# These options of a scenario change only what training draws from.
+TRAINING_OPTIONS = ("synthetic_years", "history_seed", "market_variety", "final_fit")
 
 
 def _named(policies: Any) -> dict[str, Any]:
@@ -99,7 +103,7 @@ def _played(entry: _Entry, stage: Stage, seed: int) -> Result:
 def _rival_name(against: Any, named: dict[str, Any]) -> str:
     """The row that `against` names or is, or else a name that no row has."""
     for name, policy in named.items():
-        if policy is against or (isinstance(against, str | Path) and str(against) == name):
+        if str(against) == name if isinstance(against, str | Path) else policy is against:
             return name
     (name,) = _named([against])
     return f"{name} (rival)" if name in named else name
@@ -174,14 +178,24 @@ def compare(
     )
     if policies is None:
         comparison = without_failing_baselines(comparison)
-    others = {each.origin.scenario for each in outsiders} - {None, stage.scenario.name}
-    notes = [
-        f"An agent was trained on {name!r}, and is scored on {stage.scenario.name!r}. Pass scenario=."
-        for name in sorted(map(str, others if scenario is None and env_id is None else ()))
-    ]
-    for caveat in (*comparison.caveats(), *notes):
+    chosen = scenario is not None or env_id is not None
+    notes = {_elsewhere(each.origin, stage) for each in outsiders if not chosen} - {""}
+    for caveat in (*comparison.caveats(), *sorted(notes)):
         warnings.warn(caveat, DataWarning, stacklevel=2)
     return comparison
+
+
+def _elsewhere(origin: Origin, stage: Stage) -> str:
+    """Says so if the default scenario is not the one that an agent was trained on."""
+    options = origin.scenario_options
+    lost = [key for key in options if key not in (*stage.scenario_options, *TRAINING_OPTIONS)]
+    if origin.scenario in (None, stage.scenario.name) and not lost:
+        return ""
+    detail = " with " + ", ".join(f"{key}={options[key]}" for key in lost) if lost else ""
+    return (
+        f"An agent was trained on {origin.scenario!r}{detail}, and is scored on {stage.scenario.name!r}"
+        f"{' without' if lost else ''}. Name the scenario and its options to choose."
+    )
 
 
 def _conditions(stage: Stage, seed: int) -> dict[str, Any]:

@@ -84,6 +84,11 @@ def test_a_torchrl_actor_scores_as_in_torchrls_own_rollout(river, scored):
     assert sorted(scored(actor)) == pytest.approx(sorted(np.multiply(hours, env.reward_unit)), rel=1e-6)
 
 
+def test_a_module_that_returns_its_memory_is_refused(env, river):
+    with pytest.raises(InputError, match="returns several values"):
+        compare(nn.LSTM(env.observation_space.shape[0], 1), river)
+
+
 class Watching(nn.Linear):
     calls = ()
 

@@ -256,6 +256,31 @@ def test_scoring_a_model_otherwise_than_it_was_trained_is_said(river, by_hand, t
         compare(PPO.load(tmp_path / "model.zip", make(river)), river)
 
 
+def test_a_default_scenario_other_than_that_of_training_is_said(river):
+    unsure = PPO("MlpPolicy", gym.make("HydroCascade-v0", forecast_error=0.5, history_seed=1))
+    with pytest.warns(DataWarning, match=r"trained on 'prosumer-cascade' with forecast_error=0\.5, and"):
+        compare(unsure, split="validation")
+    with pytest.warns(DataWarning, match="trained on 'my-river', and is scored on 'synthetic'"):
+        compare(PPO("MlpPolicy", make(river)), split="validation")
+
+
+def test_processes_that_differ_in_their_guard_are_refused(river):
+    venv = SubprocVecEnv([lambda: make(river, contract_guard=True), lambda: make(river)], "fork")
+    with pytest.raises(InputError, match="environments differ"):
+        compare(PPO("MlpPolicy", venv), river)
+    venv.close()
+
+
+def test_a_model_hidden_in_a_function_is_pointed_out(river, scored):
+    guarded = trained(make(river, "train", contract_guard=True))
+    with pytest.warns(DataWarning, match="holds a PPO that was trained with contract_guard=True"):
+        compare(predicting(guarded)(), river)
+    assert scored(predicting(guarded)(), contract_guard=True) == pytest.approx(scored(guarded), rel=1e-6)
+    normalised = trained(VecNormalize(DummyVecEnv([lambda: make(river, "train")])))
+    with pytest.warns(DataWarning, match="holds a PPO that was trained with VecNormalize"):
+        compare(predicting(normalised)(), river)
+
+
 def test_each_row_keeps_its_own_conditions(river, scored):
     guarded, plain = (trained(make(river, "train", contract_guard=guard)) for guard in (True, False))
     comparison = compare({"guarded": guarded, "plain": plain}, river)

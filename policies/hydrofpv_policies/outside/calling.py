@@ -37,19 +37,21 @@ def _is_module(value: Any) -> bool:
     return "torch" in sys.modules and isinstance(value, sys.modules["torch"].nn.Module)
 
 
-def _modules_within(holder: Any, depth: int = 3) -> Iterator[Any]:
-    """The torch modules that an agent is, holds or refers to."""
-    if _is_module(holder):
-        yield from holder.modules()
-        return
-    if not depth or inspect.ismodule(holder) or isinstance(holder, type):
+def held_by(holder: Any, depth: int = 3) -> Iterator[Any]:
+    """An agent, and the objects that it holds or refers to."""
+    yield holder
+    if not depth or _is_module(holder) or inspect.ismodule(holder) or isinstance(holder, type):
         return
     held: list[Any]
     if inspect.ismethod(holder):
         held = [holder.__self__]
     elif inspect.isfunction(holder):
-        used = inspect.getclosurevars(holder)
-        held = [*used.nonlocals.values(), *used.globals.values(), *(holder.__defaults__ or ())]
+        held = [holder.__globals__.get(name) for name in holder.__code__.co_names]
+        held += holder.__defaults__ or ()
+        for cell in holder.__closure__ or ():
+            # A cell is empty until its name is assigned.
+            with contextlib.suppress(ValueError):
+                held.append(cell.cell_contents)
     elif isinstance(holder, functools.partial):
         held = [holder.func, *holder.args, *holder.keywords.values()]
     elif isinstance(holder, list | tuple):
@@ -57,13 +59,14 @@ def _modules_within(holder: Any, depth: int = 3) -> Iterator[Any]:
     else:
         held = list((holder if isinstance(holder, dict) else getattr(holder, "__dict__", {})).values())
     for each in held:
-        yield from _modules_within(each, depth - 1)
+        yield from held_by(each, depth - 1)
 
 
 @contextlib.contextmanager
 def evaluation_mode(agent: Any) -> Iterator[None]:
     """Switches off dropout and freezes batch norm, and afterwards gives each module its own mode back."""
-    modes = {module: module.training for module in _modules_within(agent)} if "torch" in sys.modules else {}
+    held = filter(_is_module, held_by(agent)) if "torch" in sys.modules else ()
+    modes = {module: module.training for each in held for module in each.modules()}
     try:
         for module in modes:
             module.eval()
@@ -127,6 +130,8 @@ def _input_form(module: Any, batch: Any, count: int) -> str:
         try:
             trial = copy.deepcopy(module)
             before, output = _memory(trial), np.asarray(_forward(trial, obs), float)
+        except InputError:
+            raise
         except (RuntimeError, ValueError, IndexError, TypeError, AssertionError):
             return None
         return output, _memory(trial) == before

@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -11,7 +12,8 @@ from hydrofpv_env.errors import InputError
 from hydrofpv_env.wrappers.core import AnyEnv
 from hydrofpv_policies.foreign import Foreign
 from hydrofpv_policies.outside import wrapping
-from hydrofpv_policies.outside.calling import evaluation_mode, is_stable_baselines
+from hydrofpv_policies.outside.calling import evaluation_mode, held_by, is_stable_baselines
+from hydrofpv_policies.outside.origin import origin_of
 from hydrofpv_policies.outside.players import Player, Team
 from hydrofpv_policies.outside.wrapping import Wrap, name_of
 from hydrofpv_policies.playing import Recorder, play, play_singles, stacked
@@ -33,7 +35,7 @@ class Cast:
                 f"Agents of single plants cannot be scored under {under}. Pass PerPlant objects whose "
                 "predict does that work."
             )
-        self._env, self._recorder, self._layers = self._dressed()
+        self._env, _, self._layers = self._dressed()
         self._agents = list(policy.agents)
         self._check_layout()
         self.player: Player | Team = (
@@ -127,8 +129,8 @@ class Cast:
         if origin.spec is None and models and not self._told:
             found.append(
                 f"The model carries no HydroFPV environment, so it is scored on {self.stage.spec.id} with "
-                f"contract_guard={guard} and the wrappers {self.wrappers}. If it was trained so, "
-                "confirm that with env_id or contract_guard."
+                f"contract_guard={guard} and {', '.join(self.wrappers) or 'no wrappers'}. If it was trained "
+                "so, confirm that with env_id or contract_guard."
             )
         if (origin.spec or origin.rules) and origin.rules.get("contract_guard", False) != guard:
             found.append(f"It was trained with contract_guard={not guard}, and is scored with {guard}.")
@@ -139,12 +141,7 @@ class Cast:
             # Without its environment, only some of a model's wrappers are known.
             if trained != given and (origin.spec or not set(trained) <= set(given)):
                 found.append(f"It was trained under the wrappers {trained}, and wrap gives it {given}.")
-        if (
-            not self._layers
-            and any(map(_lost_its_normaliser, models))
-            and self._wrap is None
-            and not origin.wrap
-        ):
+        if not self._layers and any(map(_lost_its_normaliser, models)):
             found.append(
                 "It was trained under VecNormalize, and its environment has none. If that normalised the "
                 "observations, load the model with it."
@@ -154,7 +151,29 @@ class Cast:
                 "Its actions are whole numbers above 1, which count as the fastest ramp up. If they are "
                 "choices, pass wrap=DiscreteActions."
             )
-        return found
+        return [*found, *self._hidden_models(guard)]
+
+    def _hidden_models(self, guard: bool) -> Iterator[str]:
+        """A model inside a function brings nothing with it, since the function may do that work itself."""
+        agents = self._policy.agents if "stable_baselines3" in sys.modules else []
+        held = {
+            id(each): each for agent in agents if not is_stable_baselines(agent) for each in held_by(agent)
+        }
+        for model in (
+            each for each in held.values() if is_stable_baselines(each) and hasattr(each, "predict")
+        ):
+            origin = origin_of(model)
+            lacking = [
+                name for name in map(name_of, (*origin.wrappers, *origin.layers)) if name not in self.wrappers
+            ]
+            if origin.rules.get("contract_guard") and not guard:
+                lacking.append("contract_guard=True")
+            if lacking:
+                yield (
+                    f"It holds a {type(model).__name__} that was trained with {', '.join(lacking)}, which is "
+                    "not applied. Unless your code does that work, pass the model itself."
+                )
+                return
 
 
 def _lost_its_normaliser(model: Any) -> bool:

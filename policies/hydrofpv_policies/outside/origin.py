@@ -28,6 +28,7 @@ class Origin:
     spec: EnvSpec | None = None
     rules: dict[str, Any] = field(default_factory=dict)
     scenario: str | None = None
+    scenario_options: dict[str, Any] = field(default_factory=dict)
     observation_names: tuple[str, ...] | None = None
     wrappers: tuple[Any, ...] = ()
     statistics: tuple[Any, ...] = ()
@@ -100,19 +101,13 @@ def _of_processes(venv: Any) -> list[Origin]:
     ]
     if not venv.has_attr("simulator"):
         return [Origin(wrappers=(chains[0][-1],))]
-    (core,) = venv.get_attr("unwrapped", 0)
-    origin = _of_core(core, [])
-    if sum(name == "NormalizeObservation" for name in chains[0]) == 1:
-        origin = replace(origin, statistics=tuple(venv.get_attr("obs_rms", 0)))
-    arguments = venv.get_attr("arguments") if hasattr(core, "arguments") else [{}] * len(chains)
-    return [
-        replace(
-            origin,
-            rules=origin.rules | (divided(origin.spec, own)[0] if origin.spec and at else {}),
-            wrappers=(*origin.wrappers, *filter(matters, chain[-2::-1])),
-        )
-        for at, (chain, own) in enumerate(zip(chains, arguments, strict=True))
-    ]
+    origins = []
+    for at, chain in enumerate(chains):
+        origin = _of_core(venv.get_attr("unwrapped", at)[0], [])
+        statistics = venv.get_attr("obs_rms", at) if chain.count("NormalizeObservation") == 1 else ()
+        wrappers = (*origin.wrappers, *filter(matters, chain[-2::-1]))
+        origins.append(replace(origin, wrappers=wrappers, statistics=tuple(statistics)))
+    return origins
 
 
 def _of_core(core: Any, wrappers: list[Any]) -> Origin:
@@ -127,6 +122,7 @@ def _of_core(core: Any, wrappers: list[Any]) -> Origin:
         spec=spec,
         rules=divided(spec, arguments)[0] | settled_rules(core),
         scenario=core.simulator.scenario.name,
+        scenario_options=divided(spec, getattr(core, "arguments", {}))[1],
         observation_names=getattr(core, "observation_names", None),
         wrappers=tuple(wrappers),
         statistics=tuple(each.obs_rms for each in wrappers if isinstance(each, NormalizeObservation)),
