@@ -71,6 +71,8 @@ def write_dataset(
     behaviour = opened(policy, allow_pickle)
     if isinstance(behaviour, Foreign):
         options = behaviour.origin.rules | options
+    if options.get("planned_hours"):
+        raise InputError("A dataset records hourly ramps, so it takes no planned_hours.")
     env = _make(scenario, split, options)
     judge = _make(scenario, split, {**options, "reward": "net", "random_windows": False})
     behaviour = make_policy(behaviour, env, seed)
@@ -192,6 +194,7 @@ def _actions(
     """
     rules: dict[str, Any] = {
         "random_windows": False,
+        "version": env.layout.version,
         "price_lookahead": env.layout.lookahead,
         "contract_guard": bool(env.simulator.deck.rules["guard"][0]),
     }

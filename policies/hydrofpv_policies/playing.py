@@ -11,11 +11,13 @@ from hydrofpv_env.errors import InputError
 from hydrofpv_env.kernel import records as r
 from hydrofpv_env.wrappers.core import AnyEnv
 from hydrofpv_policies.outside.calling import each_array
-from hydrofpv_policies.solvers.rollout import Trajectory
+from hydrofpv_policies.solvers.rollout import Replay, Trajectory
 
 
 def play(env: HydroVectorEnv, episodes: Sequence[int], act: Callable[[Any], Any]) -> list[Trajectory]:
     """Environment i plays `episodes[i]`. `act` turns a batch of observations into actions."""
+    if env.simulator.planned_m3.size:
+        raise InputError("An environment whose steps span several hours is played by `play_singles`.")
     lengths = [env.episodes[index].hours for index in episodes]
     ledgers, totals = [], []
     obs, _ = env.reset(options={"episode": episodes})
@@ -29,49 +31,57 @@ def play(env: HydroVectorEnv, episodes: Sequence[int], act: Callable[[Any], Any]
     ]
 
 
-def hours_of(info: dict[str, Any]) -> Sequence[dict[str, Any]]:
-    """The hours of a step. One that spans several lists the hourly `info` of each under "hours"."""
-    hours: Sequence[dict[str, Any]] = info.get("hours", [info])
-    return hours
-
-
 class Recorder(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConstructorArgs):
-    """Keeps an episode's hours beneath all other wrappers, which may skip steps or rewrite `info`."""
+    """Keeps an episode's steps beneath all other wrappers, which may skip steps or rewrite `info`.
+
+    A step that spans several hours must give each one's release in `info["hourly_release_m3"]`.
+    """
 
     def __init__(self, env: AnyEnv) -> None:
         gymnasium.utils.RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        self._ledgers: list[Any] = []
-        self._totals: list[Any] = []
-        self._index, self._over = -1, False
+        self._steps: list[dict[str, Any]] = []
+        self._index = -1
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
-        self._ledgers, self._totals, self._over = [], [], False
-        self._index = (options or {}).get("episode", -1)
+        self._steps, self._index = [], (options or {}).get("episode", -1)
         return self.env.reset(seed=seed, options=options)
 
     def step(self, action: Any) -> Any:
-        result = _, reward, self._over, _, info = self.env.step(action)
-        for hour in (hours := hours_of(info)):
-            if missing := {*r.PLANT_KEYS, *r.TOTAL_KEYS} - hour.keys():
-                raise InputError(f"{self.env} cannot be scored: its info lacks {', '.join(sorted(missing))}.")
-            self._ledgers.append(np.array([hour[key] for key in r.PLANT_KEYS]))
-            self._totals.append([*(hour[key] for key in r.TOTAL_KEYS), float(reward) / len(hours)])
+        result = _, reward, _, _, info = self.env.step(action)
+        self._steps.append({**info, "reward": reward})
         return result
 
+    def _column(self, key: str) -> list[Any]:
+        if any(key not in step for step in self._steps):
+            raise InputError(f"{self.env} cannot be scored: its info lacks {key}.")
+        return [step[key] for step in self._steps]
+
     def trajectory(self, index: int) -> Trajectory:
-        """The record, if it is that of the whole of episode `index`."""
-        episode = self.get_wrapper_attr("episodes")[index]
+        """The hours of episode `index`, if the record holds the whole of it."""
+        simulator = self.get_wrapper_attr("simulator")
+        episode = simulator.episodes[index]
         if self._index != index:
             raise InputError("A wrapper starts episodes of its own. Its reset must pass on `options`.")
-        if len(self._totals) != episode.hours:
-            cause = (
-                "its steps do not list their hours" if self._over else "a wrapper such as TimeLimit ends it"
-            )
+        spans = bool(self._steps) and "hourly_release_m3" in self._steps[0]
+        releases = np.concatenate(self._column("hourly_release_m3")) if spans else self._steps
+        if len(releases) < episode.hours:
             raise InputError(
-                f"Only {len(self._totals)} of {episode.label}'s {episode.hours} hours came: {cause}."
+                f"Only {len(releases)} of {episode.label}'s {episode.hours} hours were recorded. A wrapper "
+                "such as TimeLimit ends it early, or a step of several hours lacks hourly_release_m3."
             )
-        return Trajectory(np.transpose(self._ledgers, (1, 2, 0)).copy(), np.transpose(self._totals).copy())
+        if not spans:
+            ledger = np.transpose([self._column(key) for key in r.PLANT_KEYS], (0, 2, 1)).copy()
+            return Trajectory(
+                ledger, np.array([self._column(key) for key in (*r.TOTAL_KEYS, "reward")], float)
+            )
+        run = (
+            Replay(simulator.scenario, simulator.split).at(index).follow(np.array(releases[: episode.hours]))
+        )
+        revenue, penalty = sum(self._column("revenue")), sum(self._column("penalty"))
+        if abs(run.net_revenue - (revenue - penalty)) > 1e-6 * (abs(revenue) + penalty + 1):
+            raise InputError(f"{self.env} cannot be scored: its hourly releases do not earn what it reports.")
+        return run
 
 
 def stacked(observations: Sequence[Any]) -> Any:

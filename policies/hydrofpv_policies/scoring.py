@@ -76,9 +76,7 @@ def _prepared(entry: _Entry, stage: Stage, wrap: Wrap | None, seed: int) -> _Ent
 
 
 def _played(entry: _Entry, stage: Stage, seed: int) -> Result:
-    own: dict[str, Any] = stage.conditions() | {"wrappers": []}
-    if not stage.hourly:
-        own["env_id"] = released_spec(len(stage.scenario.site.plants)).id
+    own: dict[str, Any] = stage.by_the_hour().conditions() | {"wrappers": []}
     runs, conditions, caveats = [], [], []
     for policy, source in zip(entry.seeds, entry.sources, strict=True):
         if isinstance(policy, Cast):

@@ -99,7 +99,7 @@ class Stage:
     @property
     def hourly(self) -> bool:
         """Whether `batch` steps as `single` does."""
-        return _creator(self.spec) is HydroEnv
+        return _creator(self.spec) is HydroEnv and not self.rules.get("planned_hours")
 
     def single(self) -> gymnasium.Env[Any, Any]:
         """The id's own environment, without wrappers."""
@@ -108,9 +108,18 @@ class Stage:
         env.spec = replace(self.spec, kwargs=arguments)
         return env
 
+    def by_the_hour(self) -> Self:
+        """The stage with a ramp in every hour, in which the project's own policies always play."""
+        if self.hourly:
+            return self
+        spec = released_spec(len(self.scenario.site.plants))
+        rules = divided(spec, self.rules)[0]
+        kept = {key: value for key, value in rules.items() if key not in ("planned_hours", "reward")}
+        return replace(self, spec=spec, inherited=kept, given={})
+
     def batch(self, count: int) -> HydroVectorEnv:
-        """The hourly environment under these rules, in which the project's own policies always play."""
-        rules = self.rules if self.hourly else divided(released_spec(1), self.rules)[0]
+        """The batched environment of `by_the_hour`."""
+        rules = self.by_the_hour().rules
         return HydroVectorEnv(count, self.scenario, split=self.split, random_windows=False, **rules)
 
     def as_trained(self, spec: EnvSpec | None, rules: dict[str, Any]) -> Self:

@@ -197,7 +197,7 @@ class Coarse(HydroEnv):
         steps = [HydroEnv.step(self, action) for _ in range(self.span)]
         hours = [step[4] for step in steps]
         totals = {key: sum(hour[key] for hour in hours) for key in ("revenue", "penalty")}
-        return *steps[-1][:4], totals | {"hours": hours}
+        return *steps[-1][:4], totals | {"hourly_release_m3": [hour["release_m3"] for hour in hours]}
 
 
 @pytest.mark.parametrize(("kind", "own"), [(HydroEnv, {}), (Coarse, {"span": 6})])
@@ -282,3 +282,29 @@ def test_each_plant_may_have_its_own_policy(cascade, scored):
     assert scored(PerPlant(Plain()), cascade) == team_by_hand(env, lambda _: Smoother().act)
     with pytest.raises(InputError, match="a policy for each plant"):
         compare(PerPlant({"plant-1": follow_the_clock}), cascade)
+
+
+@pytest.mark.parametrize("env_id", ["HydroFPV-v1", "HydroWaterPrice-v0"])
+@pytest.mark.parametrize("batched", [False, True])
+def test_a_model_brings_any_of_the_projects_ids(env_id, batched, river, scored, tmp_path):
+    options = {"scenario": river}
+    model = PPO(
+        "MlpPolicy",
+        HydroVecEnv(2, env_id=env_id, **options) if batched else gym.make(env_id, **options),
+        seed=0,
+    )
+    model.policy.action_net.weight.data.normal_(0, 0.1)
+    env, totals = gym.make(env_id, split="test", **options), []
+    for index in range(len(env.unwrapped.episodes)):
+        (obs, _), ended = env.reset(options={"episode": index}), False
+        while not ended:
+            obs, _, ended, _, info = env.step(model.predict(obs, deterministic=True)[0])
+        totals.append(info["net_revenue"])
+    assert scored(model) == pytest.approx(totals, rel=1e-6)
+    model.save(tmp_path / "model.zip")
+    assert scored(PPO.load(tmp_path / "model.zip"), env_id=env_id) == pytest.approx(totals, rel=1e-6)
+    with pytest.raises(InputError, match="another observation layout"):
+        compare(PPO.load(tmp_path / "model.zip"), river)
+    with pytest.raises(InputError, match="another action space"):
+        compare(model, river, env_id="HydroWaterPrice-v0" if env_id == "HydroFPV-v1" else "HydroFPV-v1")
+    assert scored("lagrangian-online", env_id=env_id) == scored("lagrangian-online", env_id="HydroFPV-v1")

@@ -69,6 +69,15 @@ class Cast:
         return env, recorder, origin.layers if layers is None else layers
 
     def _check_layout(self) -> None:
+        rules, planned = self._origin.rules, self.stage.rules.get("planned_hours")
+        if (self._origin.spec or "planned_hours" in rules) and bool(rules.get("planned_hours")) != bool(
+            planned
+        ):
+            meanings = ["ramps", "prices of water"][:: 1 if planned else -1]
+            raise InputError(
+                f"The agent was built for another action space: it gives {meanings[0]}, and "
+                f"{self.stage.spec.id} takes {meanings[1]}. Pass the env_id that it was trained on."
+            )
         trained, given = (
             self._origin.observation_names,
             getattr(self._env.unwrapped, "observation_names", None),

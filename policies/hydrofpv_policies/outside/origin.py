@@ -50,9 +50,10 @@ def origin_of(agent: Any) -> Origin:
             "The model's environments differ in their id, options or wrappers. Give it the one to be scored "
             "in, with set_env or load(path, env)."
         )
+    changed = any(first.rules.get(key) != value for key, value in noted.rules.items())
     if first.spec is None:
         first = replace(noted, wrappers=first.wrappers or noted.wrappers)
-    elif not noted.rules.items() <= first.rules.items() or set(noted.wrappers) - set(_outline(first)[-1]):
+    elif changed or set(noted.wrappers) - set(_outline(first)[-1]):
         built = ", ".join([*(f"{key}={value}" for key, value in noted.rules.items()), *noted.wrappers])
         caveat = f"It is scored in the environment that it now has, but was first trained with {built}."
         first = replace(first, caveats=(caveat,))
