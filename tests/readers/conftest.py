@@ -21,6 +21,6 @@ def write(tmp_path):
 def caveats_are_expected_or_fail():
     with warnings.catch_warnings():
         warnings.simplefilter("error", DataWarning)
-        # Most of these small files name no zone. test_clocks.py checks that warning.
+        # Most of these small files name no zone. test_proofs.py checks that warning.
         warnings.filterwarnings("ignore", ".*UTC was assumed")
         yield

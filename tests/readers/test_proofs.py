@@ -24,9 +24,10 @@ def values_of(path, kind="price", **options):
     return read_series(path, kind, **options).values.tolist()
 
 
-def test_assuming_utc_is_a_warning(write):
+@pytest.mark.parametrize("rows", [hourly("%Y-%m-%d %H:%M"), ["2024-02-14,5", "2024-02-15,6"]])
+def test_assuming_utc_is_a_warning(write, rows):
     with pytest.warns(DataWarning, match="UTC was assumed.*--timezone"):
-        read_series(write("time,price", *hourly("%Y-%m-%d %H:%M")), "price")
+        read_series(write("time,price", *rows), "price")
 
 
 @pytest.mark.parametrize(

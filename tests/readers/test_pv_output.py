@@ -98,6 +98,22 @@ def test_pvwatts_is_a_typical_year_on_standard_time(write):
         assert output.hours.index[0].isoformat() == "1990-01-01T00:00:00-07:00"
 
 
+def test_pvwatts_monthly_losses_above_the_table_are_no_data(write):
+    head = [
+        "Longitude (DD),30.5",
+        "DC System Size (kW),4",
+        "Bifacial,No (0)",
+        "Monthly Irradiance Loss (%),",
+        *(f",{month},0" for month in YEAR.month_name().unique()),
+        "",
+    ]
+    output = read_pv_output(write(*head, *PVWATTS[5:-1]), timezone="Africa/Kigali")
+    assert (output.hours.tolist(), output.hours.index[0].isoformat()) == (
+        DAY * 365,
+        "1990-01-01T00:00:00+02:00",
+    )
+
+
 def test_a_chosen_year_repeats_without_its_leap_day(write):
     path = write(*pvgis(pd.date_range("2019-12-01", "2020-12-31 23:00", freq="h")))
     output = read_pv_output(path, repeat_year=2020)

@@ -45,8 +45,7 @@ def choose_zones(
         if default:
             notes.add(f"The file names no time zone, so the scenario's, {fallback}, was used. {fix}")
         elif fallback == dt.UTC:
-            say = notes.add if all(line.step_s >= DAY_S for line in silent) else notes.caveat
-            say(f"The file names no time zone, so UTC was assumed. {fix}")
+            notes.caveat(f"The file names no time zone, so UTC was assumed. {fix}")
         else:
             notes.caveat(
                 f"The file names no time zone. Its clock changes fit {fallback}, which was assumed. {fix}"
