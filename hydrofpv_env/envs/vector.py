@@ -163,6 +163,9 @@ class HydroVectorEnv(VectorEnv[Observations, Any, Any]):
             final = {"final_obs": final_obs, "final_info": final_info}
             obs, *_ = restarted = simulator.outputs()
             self._restart(np.where(terminated, batch.DRAW, batch.KEEP), [], restarted)
+            # A reset reports the last hour, which is not the whole of a step that the planner ran.
+            for fresh, stepped in zip(restarted[1:], (ledger, totals), strict=True):
+                np.copyto(fresh, stepped, where=~terminated)
             info = self._info(*restarted[1:]) | final
             info |= {f"_{key}": terminated.copy() for key in final}
         return obs, totals[r.REWARD], terminated, np.zeros(self.num_envs, bool), info

@@ -1,4 +1,7 @@
-"""What holds on any site and under any actions. Single plants and networks take the same tests."""
+"""What holds on any site and under any actions. Single plants and networks take the same tests.
+
+The observation of `version=1` starts with that of -v0, so what holds for it holds for both.
+"""
 
 import gymnasium as gym
 import numpy as np
@@ -76,7 +79,7 @@ def test_observations_stay_in_bounds(case):
     wild = wild.replace(
         price=wild.price * rng.choice([0, 1, -1, 1e4]), inflow_m3=wild.inflow_m3 * rng.choice([1, 1e3])
     )
-    space, run = make(wild).observation_space, play(wild, actions, reward="shaped")
+    space, run = make(wild, version=1).observation_space, play(wild, actions, reward="shaped", version=1)
     assert all(obs in space for obs in run["obs"])
     assert np.isfinite(run["reward"]).all()
 
@@ -139,7 +142,7 @@ def test_a_deviation_is_charged_in_the_hour_that_makes_it_unavoidable(seed):
 @pytest.mark.parametrize("reward", ["net", "shaped"])
 def test_single_and_batched_runs_agree_exactly(case, reward):
     scenario, actions, rng = case
-    options = {"reward": reward, "contract_guard": bool(rng.integers(2))}
+    options = {"reward": reward, "contract_guard": bool(rng.integers(2)), "version": int(rng.integers(2))}
     batch = gym.make_vec("HydroFPV-v0", 70, scenario=scenario, split="test", **options)
     single, chosen = play(scenario, actions, **options), rng.integers(70)
     assert np.array_equal(batch.reset(seed=0)[0][chosen], single["obs"][0])
@@ -168,11 +171,16 @@ def test_data_not_yet_published_changes_no_observation(case, guard):
         series[first_hidden.get(name, now) :] *= rng.uniform(
             0, 3, series[first_hidden.get(name, now) :].shape
         )
-    runs = [play(each, actions, contract_guard=guard) for each in (scenario, scenario.replace(**changed))]
+    runs = [
+        play(each, actions, contract_guard=guard, version=1)
+        for each in (scenario, scenario.replace(**changed))
+    ]
     assert np.array_equal(runs[0]["obs"][: hour + 1], runs[1]["obs"][: hour + 1])
 
 
 def test_observations_do_not_depend_on_the_price_level(case):
     scenario, actions, _ = case
     dearer = scenario.replace(price=scenario.price * 64)
-    np.testing.assert_allclose(play(dearer, actions)["obs"], play(scenario, actions)["obs"], atol=1e-5)
+    np.testing.assert_allclose(
+        *(play(each, actions, version=1)["obs"] for each in (dearer, scenario)), atol=1e-5
+    )
