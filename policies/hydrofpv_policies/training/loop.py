@@ -169,7 +169,9 @@ class _Run(BaseCallback):
     def _checkpoint(self) -> None:
         record, learner = self.record, self.learner
         score = self.validation.score(models.export(learner, self.recipe, self.layout))
-        if all(score["capture"] > earlier["capture"] for earlier in record["curve"]):
+        # An untrained agent under the action "planned" is mpc, which is a baseline and no result of training.
+        rivals = record["curve"][1:] if self.recipe.action == "planned" else record["curve"]
+        if all(score["capture"] > earlier["capture"] for earlier in rivals):
             record["best_steps"] = learner.num_timesteps
         record["curve"].append({"steps": learner.num_timesteps, **score})
         record["steps"], record["finished"] = (

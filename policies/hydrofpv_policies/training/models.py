@@ -19,11 +19,7 @@ def build(recipe: Recipe, env: Fleet) -> Model:
     network: dict[str, Any] = {
         "net_arch": list(recipe.layers),
         "activation_fn": torch.nn.Tanh if recipe.activation == "tanh" else torch.nn.ReLU,
-        "optimizer_kwargs": {
-            "fused": True,
-            "eps": 1e-5 if recipe.algo == "ppo" else 1e-8,
-            "weight_decay": recipe.weight_decay,
-        },
+        "optimizer_kwargs": {"fused": True, "eps": 1e-5 if recipe.algo == "ppo" else 1e-8},
     }
     shared: dict[str, Any] = {
         "policy": "MlpPolicy",
@@ -68,6 +64,7 @@ def export(model: Model, recipe: Recipe, layout: Layout) -> Agent:
     )
     linear = [layer for layer in actor_of(model) if isinstance(layer, torch.nn.Linear)]
     layers = [(layer.weight.detach().numpy().copy(), layer.bias.detach().numpy().copy()) for layer in linear]
+    layers[-1] = recipe.trust * layers[-1][0], recipe.trust * layers[-1][1]
     return Agent(layout, description, layers)
 
 

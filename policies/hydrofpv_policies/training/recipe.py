@@ -36,6 +36,8 @@ class Recipe(Settings):
     contract_guard: bool = True
     reward: Literal["net", "shaped", "regret"] = "shaped"
     action: ActionMode = "ramp"
+    # The agent that is kept has its last layer scaled by this, which shrinks its outputs towards zero.
+    trust: Annotated[float, Field(gt=0, le=1)] = 1.0
     # Variants to train on side by side. Each is a table of keys that it changes in every plant of the site.
     plants: tuple[dict[str, Any], ...] = ({},)
 
@@ -49,7 +51,6 @@ class Recipe(Settings):
     activation: Literal["tanh", "relu"] = "relu"
     # It falls to zero in a straight line.
     learning_rate: Rate
-    weight_decay: Share = 0.0
     gamma: Share
     batch_size: Annotated[int, Field(ge=2, le=10**7)]
 
@@ -82,9 +83,7 @@ class Recipe(Settings):
     def _without_unused(self, dump: SerializerFunctionWrapHandler) -> Any:
         """Stored sweeps are found by a digest of their settings, which a later key must not change."""
         unused = {
-            key
-            for key in ("plants", "weight_decay")
-            if getattr(self, key) == Recipe.model_fields[key].default
+            key for key in ("plants", "trust") if getattr(self, key) == Recipe.model_fields[key].default
         }
         return {key: value for key, value in dump(self).items() if key not in unused}
 
