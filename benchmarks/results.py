@@ -32,7 +32,9 @@ def cell(score: dict) -> str:
 
 def main() -> None:
     cells = {(algo, task): runs_of(algo, task) for task in TASKS for algo in ALGORITHMS}
-    run_sweep([run for runs in cells.values() for run in runs], OUT, say=lambda line: print(line, file=sys.stderr))
+    run_sweep(
+        [run for runs in cells.values() for run in runs], OUT, say=lambda line: print(line, file=sys.stderr)
+    )
     if "--train-only" in sys.argv:
         return
     tasks = {}

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 
 from hydrofpv_env.errors import DataWarning, InputError
-from hydrofpv_env.tasks import register_tasks
+from hydrofpv_env.tasks import SHARED_OPTIONS, register_tasks
 
 if TYPE_CHECKING:
     from hydrofpv_env.scenario import Scenario
@@ -22,14 +22,13 @@ _HOMES = {"Scenario": "scenario", "build_scenario": "scenarios.build", "load_sce
 DEFAULT_SCENARIOS = {"HydroFPV-v0": "synthetic", "HydroCascade-v0": "prosumer-cascade"}
 # The hours in a step of `HydroWaterPrice-v0`.
 PLANNED_HOURS = 6
-LEARNABLE: dict[str, Any] = {"version": 1, "contract_guard": True, "reward": "shaped"}
 _DEFAULTS: dict[str, dict[str, Any]] = {
     **{name: {"scenario": scenario} for name, scenario in DEFAULT_SCENARIOS.items()},
-    "HydroFPV-v1": {"scenario": "synthetic", **LEARNABLE},
-    "HydroCascade-v1": {"scenario": "prosumer-cascade", **LEARNABLE},
+    "HydroFPV-v1": {"scenario": "synthetic", **SHARED_OPTIONS},
+    "HydroCascade-v1": {"scenario": "prosumer-cascade", **SHARED_OPTIONS},
     "HydroWaterPrice-v0": {
         "scenario": "synthetic",
-        **LEARNABLE,
+        **SHARED_OPTIONS,
         "planned_hours": PLANNED_HOURS,
         "reward": "regret",
     },

@@ -221,8 +221,14 @@ class Simulator:
     def action_space(self) -> Any:
         """A saved model keeps its spaces but not its environment, so this one notes the rules for scoring."""
         space = Box(-1.0, 1.0, self.actions.shape[1:], np.float32)
-        guard = bool(self.deck.rules["guard"][0])
-        vars(space)["hydrofpv_rules"] = {"contract_guard": guard, "price_lookahead": self.layout.lookahead}
+        rules = {
+            "contract_guard": bool(self.deck.rules["guard"][0]),
+            "price_lookahead": self.layout.lookahead,
+        }
+        later = (
+            {"version": 1, "planned_hours": self.planned_m3.shape[1] or None} if self.layout.version else {}
+        )
+        vars(space)["hydrofpv_rules"] = rules | later
         return space
 
     def outputs(self) -> Outputs:

@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from hydrofpv_env.envs.vector import INFO_KEYS, HydroVectorEnv
+from hydrofpv_env.envs.vector import HydroVectorEnv
 from hydrofpv_env.scenario import TRAINING_SPLITS
 from hydrofpv_env.simulator import Observations
 
@@ -30,7 +30,7 @@ class HydroVecEnv(VecEnv):
     def __init__(
         self,
         num_envs: int = 1,
-        info_keys: Sequence[str] = INFO_KEYS,
+        info_keys: Sequence[str] | None = None,
         env_id: str | None = None,
         **options: Any,
     ) -> None:
@@ -41,7 +41,7 @@ class HydroVecEnv(VecEnv):
         # Where the episodes do not divide evenly, `evaluate_policy` asks the last environments for more.
         extra = len(self.episodes) % num_envs
         self._first = (np.arange(num_envs) + extra) % num_envs % len(self.episodes)
-        self.info_keys = tuple(info_keys)
+        self.info_keys = self.batch.info_keys if info_keys is None else tuple(info_keys)
         self.last_info: dict[str, Any] = {}
         self._actions: Any = None
         self._returns, self._lengths = np.zeros(num_envs), np.zeros(num_envs, int)

@@ -1,13 +1,11 @@
 """The dispatch paper's 24 real months: 2022 trains, and 2023 tests."""
 
 import functools
-import hashlib
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from hydrofpv_env.errors import InputError
 from hydrofpv_env.scenario import Episode, Floats, Scenario
 from hydrofpv_env.scenarios import download
 from hydrofpv_env.scenarios.built_in import months, read_site
@@ -26,14 +24,8 @@ def load(synthetic_years: int = 0, history_seed: int = 0) -> Scenario:
 
 def _check_files(folder: Path) -> None:
     for remote, checksum in download.CHECKSUMS.items():
-        path = folder / Path(remote).name
-        if remote.startswith("data/") and not (
-            path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == checksum
-        ):
-            raise InputError(
-                f"The Colorado data is {'damaged' if path.exists() else 'missing'}: {path}. Run "
-                "`hydrofpv data download colorado`, or set HYDROFPV_DATA to a folder that holds colorado/."
-            )
+        if remote.startswith("data/"):
+            download.checked_bytes(folder / Path(remote).name, checksum, "colorado")
 
 
 def daily(folder: Path, name: str, date_column: str, value_column: str) -> Floats:

@@ -18,7 +18,7 @@ from hydrofpv_policies.foreign import Foreign
 from hydrofpv_policies.outside.wrapping import Wrap
 from hydrofpv_policies.progress import Tick, progress
 from hydrofpv_policies.references import oracle_gap
-from hydrofpv_policies.registry import POLICY_NAMES, make_policy, seeds_of
+from hydrofpv_policies.registry import POLICY_NAMES, layout_for, make_policy, seeds_of
 from hydrofpv_policies.scoring import Comparison, compare
 from hydrofpv_policies.statistics import number
 from hydrofpv_policies.task_scores import Stakes
@@ -56,7 +56,7 @@ def benchmark(
     if split not in SPLITS:
         raise unknown("benchmark split", split, SPLITS)
     names, skipped = _runnable(tasks)
-    against = against or ("mpc-week" if "mpc-week" in POLICY_NAMES else "mpc")
+    against = against or "mpc-week"
     named = {} if policies is None else _named(policies)
     named.setdefault(against, against)
     # Every mistake that can be found without scoring is found now, since scoring takes minutes.
@@ -144,7 +144,10 @@ def _entrants(
             left_out[label] = f"There is no {policy}."
             continue
         try:
-            seeds = [make_policy(each, layout, allow_pickle=allow_pickle) for each in seeds_of(policy)]
+            seeds = [
+                make_policy(each, layout_for(each, layout), allow_pickle=allow_pickle)
+                for each in seeds_of(policy)
+            ]
             entrants[label] = Entrant(policy, _arguments(task, seeds, layout.lookahead, wrap))
         except InputError as error:
             left_out[label] = _misfit(error)

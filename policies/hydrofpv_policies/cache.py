@@ -34,7 +34,10 @@ class Plan:
 @functools.cache
 def _code_digest() -> str:
     roots = Path(hydrofpv_env.__file__).parent, Path(__file__).parent
-    sources = [np.fromfile(path, np.uint8) for root in roots for path in sorted(root.rglob("*.py"))]
+    paths = [
+        path for root in roots for kind in ("*.py", "*.safetensors") for path in sorted(root.rglob(kind))
+    ]
+    sources = [np.fromfile(path, np.uint8) for path in paths]
     return digest_of([importlib.metadata.version("highspy"), *sources])
 
 

@@ -7,8 +7,9 @@ from hydrofpv_env.site import Plant
 from hydrofpv_env.units import SECONDS_PER_HOUR
 from hydrofpv_policies import statistics
 from hydrofpv_policies.baselines import oracle
-from hydrofpv_policies.baselines.rivals import mpc_plans
+from hydrofpv_policies.baselines.rivals import cached_plans
 from hydrofpv_policies.cache import Entry
+from hydrofpv_policies.policy import CausalPolicy
 from hydrofpv_policies.progress import progress
 from hydrofpv_policies.solvers.rollout import Replay, Trajectory
 
@@ -31,13 +32,13 @@ def oracle_runs(scenario: Scenario, split: str) -> tuple[list[Trajectory], list[
     return runs, bounds
 
 
-def mpc_runs(
-    scenario: Scenario, split: str, price_lookahead: int, contract_guard: bool, version: int = 1
+def cached_runs(
+    name: str, policy: CausalPolicy, scenario: Scenario, split: str, guard: bool
 ) -> list[Trajectory]:
+    """The run of the baseline of this name in each episode."""
     replay = Replay(scenario, split)
-    with progress("Running mpc", max(episode.hours for episode in replay.episodes), "hour") as tick:
-        episodes = range(len(replay.episodes))
-        plans = mpc_plans(scenario, split, episodes, price_lookahead, bool(contract_guard), version, tick)
+    with progress(f"Running {name}", max(episode.hours for episode in replay.episodes), "hour") as tick:
+        plans = cached_plans(name, policy, scenario, split, range(len(replay.episodes)), guard, tick)
     return [replay.at(index).follow(plan) for index, plan in enumerate(plans)]
 
 

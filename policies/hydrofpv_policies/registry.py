@@ -1,12 +1,13 @@
 """Finds a policy by name, folder or import path."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from hydrofpv_env.errors import InputError, unknown
 from hydrofpv_env.layout import Layout
-from hydrofpv_policies.agent import DESCRIPTION_FILE, load_agent
+from hydrofpv_policies.agent import DESCRIPTION_FILE, load_agent, read_description
 from hydrofpv_policies.baselines import cascade, lagrangian, mpc, oracle, simple
 from hydrofpv_policies.foreign import Foreign, find_foreign
 from hydrofpv_policies.policy import CausalPolicy, HindsightPolicy, layout_of
@@ -17,7 +18,9 @@ Policy = CausalPolicy | HindsightPolicy | Foreign
 
 
 def pretrained_folder(layout: Layout) -> Path:
-    return PRETRAINED / ("reservoir" if len(layout.site.plants) == 1 else "cascade")
+    if len(layout.site.plants) > 1:
+        return PRETRAINED / "cascade"
+    return PRETRAINED / ("markets" if layout.version else "reservoir")
 
 
 BUILDERS: dict[str, Callable[[Layout, int], Policy]] = {
@@ -27,6 +30,7 @@ BUILDERS: dict[str, Callable[[Layout, int], Policy]] = {
     "lagrangian": lambda *_: HindsightPolicy(lagrangian.plan),
     "lagrangian-online": lambda layout, _: lagrangian.LagrangianOnline(layout),
     "mpc": lambda layout, _: mpc.Mpc(layout),
+    "mpc-week": lambda layout, _: mpc.MpcWeek(layout),
     "oracle": lambda *_: HindsightPolicy(oracle.plan),
     "cascade-paper": lambda layout, _: cascade.CascadePaper(layout),
     "cascade": lambda layout, _: cascade.Cascade(layout),
@@ -36,6 +40,8 @@ POLICY_NAMES = tuple(BUILDERS)
 # These set out to meet every obligation, by rules that leave storage limits to the guard. A site's default
 # table leaves out those that miss where `flat` does not.
 FALLIBLE = ("cascade", "lagrangian-online", "lagrangian", "pretrained")
+# These may solve a program in every hour, so their plans are kept on disk.
+CACHED = ("mpc", "mpc-week", "pretrained")
 
 
 def opened(policy: Any, allow_pickle: bool) -> Any:
@@ -64,6 +70,23 @@ def make_policy(policy: Any, env: Any, seed: int = 0, allow_pickle: bool = False
     raise unknown("policy", str(policy), [*BUILDERS, "a trained agent's folder", "module:callable"])
 
 
+def layout_for(policy: Any, layout: Layout, chosen: bool = True) -> Layout:
+    """`layout` in the version that one of the project's own policies is scored on.
+
+    An agent gets the one that it was made for. Unless the caller has `chosen` one, a baseline that can read
+    the fitted value of water gets -v1.
+    """
+    version = layout.version
+    if isinstance(policy, CausalPolicy):
+        version = policy.reader.layout.version
+    elif isinstance(policy, str) and policy in BUILDERS:
+        version = 1 if not chosen and policy in ("lagrangian-online", "mpc", "pretrained") else version
+        version = 0 if policy == "pretrained" and len(layout.site.plants) > 1 else version
+    elif isinstance(policy, str | Path) and Path(policy, DESCRIPTION_FILE).is_file():
+        version = read_description(Path(policy)).version
+    return replace(layout, version=version)
+
+
 def seeds_of(policy: Any) -> list[Any]:
     """The seeds of one policy: the items of a list, or the runs in a folder of runs. Else, itself alone."""
     if isinstance(policy, list | tuple):
@@ -77,7 +100,7 @@ def seeds_of(policy: Any) -> list[Any]:
     return [policy]
 
 
-def fitting_baselines(layout: Layout) -> list[str]:
+def fitting_baselines(layout: Layout, chosen: bool = True) -> list[str]:
     """The names of the baselines that are meant for this kind of site."""
     names = ["random", "flat"]
     if any(plant.storage_due_m3 is not None for plant in layout.site.plants):
@@ -88,7 +111,7 @@ def fitting_baselines(layout: Layout) -> list[str]:
         names.append("lagrangian-paper")
     names += ["lagrangian-online", "lagrangian", "mpc"]
     try:
-        make_policy("pretrained", layout)
+        make_policy("pretrained", layout_for("pretrained", layout, chosen))
     except InputError:
         return [*names, "oracle"]
     return [*names, "pretrained", "oracle"]

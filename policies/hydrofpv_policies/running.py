@@ -23,7 +23,9 @@ def run(policy: Policy, scenario: Scenario, split: str, **options: Any) -> list[
     """One trajectory per episode. `options` go to the environment."""
     stage = make_stage(scenario, split, options)
     if not isinstance(policy, Foreign):
-        return run_own(policy, stage)
+        return run_own(
+            policy, stage.showing(policy.reader.layout.version) if isinstance(policy, CausalPolicy) else stage
+        )
     cast = Cast(policy, stage)
     trajectories = cast.play()
     _warn_of(cast)

@@ -17,9 +17,18 @@ from hydrofpv_policies.foreign import Foreign
 from hydrofpv_policies.outside.casting import Cast
 from hydrofpv_policies.outside.origin import Origin
 from hydrofpv_policies.outside.wrapping import Wrap
-from hydrofpv_policies.policy import HindsightPolicy
-from hydrofpv_policies.references import MET, contract_errors, mpc_runs, oracle_runs
-from hydrofpv_policies.registry import BUILDERS, FALLIBLE, fitting_baselines, make_policy, opened, seeds_of
+from hydrofpv_policies.policy import CausalPolicy, HindsightPolicy
+from hydrofpv_policies.references import MET, cached_runs, contract_errors, oracle_runs
+from hydrofpv_policies.registry import (
+    BUILDERS,
+    CACHED,
+    FALLIBLE,
+    fitting_baselines,
+    layout_for,
+    make_policy,
+    opened,
+    seeds_of,
+)
 from hydrofpv_policies.running import run_own
 from hydrofpv_policies.stage import Stage, make_stage, released_spec
 
@@ -70,13 +79,12 @@ def _entry(name: str, policy: Any, allow_pickle: bool) -> _Entry:
 def _prepared(entry: _Entry, stage: Stage, wrap: Wrap | None, seed: int) -> _Entry:
     """The entry with each seed ready to play, so that whatever is refused is refused before any solving."""
     layout = stage.batch(1).layout
-    policies = [make_policy(each, layout, seed) for each in entry.seeds]
+    policies = [make_policy(each, layout_for(each, layout, stage.has_version), seed) for each in entry.seeds]
     seeds = [Cast(each, stage, wrap) if isinstance(each, Foreign) else each for each in policies]
     return replace(entry, seeds=seeds)
 
 
 def _played(entry: _Entry, stage: Stage, seed: int) -> Result:
-    own: dict[str, Any] = stage.by_the_hour().conditions() | {"wrappers": []}
     runs, conditions, caveats = [], [], []
     for policy, source in zip(entry.seeds, entry.sources, strict=True):
         if isinstance(policy, Cast):
@@ -84,12 +92,17 @@ def _played(entry: _Entry, stage: Stage, seed: int) -> Result:
             conditions.append(policy.stage.conditions() | {"wrappers": policy.wrappers})
             caveats += policy.caveats()
             continue
-        lookahead, guard = (own["options"][key] for key in ("price_lookahead", "contract_guard"))
-        cached = isinstance(source, str) and source == "mpc"
-        runs.append(
-            mpc_runs(stage.scenario, stage.split, lookahead, guard) if cached else run_own(policy, stage)
+        own = (
+            stage.showing(policy.reader.layout.version)
+            if isinstance(policy, CausalPolicy)
+            else stage.by_the_hour()
         )
-        conditions.append(own)
+        conditions.append(own.conditions() | {"wrappers": []})
+        if isinstance(source, str) and source in CACHED:
+            guard = conditions[-1]["options"]["contract_guard"]
+            runs.append(cached_runs(source, policy, stage.scenario, stage.split, guard))
+        else:
+            runs.append(run_own(policy, own))
     if any(each != conditions[0] for each in conditions):
         caveats.append(
             "Its seeds differ in their id, options or wrappers. The conditions are the first one's."
@@ -147,7 +160,7 @@ def compare(
     if wrap is not None and not outsiders:
         raise InputError("wrap is for agents from outside. Baselines and trained folders need no wrappers.")
     if policies is None:
-        named = _named(fitting_baselines(layout))
+        named = _named(fitting_baselines(layout, stage.has_version))
         entries |= {name: _entry(name, name, False) for name in named}
     entries = {name: _prepared(entry, stage, wrap, seed) for name, entry in entries.items()}
 

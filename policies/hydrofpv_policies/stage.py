@@ -97,6 +97,11 @@ class Stage:
         return self.inherited | self.given
 
     @property
+    def has_version(self) -> bool:
+        """Whether the caller chose the observation, by an id or by its version."""
+        return self.named or "version" in self.given
+
+    @property
     def hourly(self) -> bool:
         """Whether `batch` steps as `single` does."""
         return _creator(self.spec) is HydroEnv and not self.rules.get("planned_hours")
@@ -117,6 +122,12 @@ class Stage:
         kept = {key: value for key, value in rules.items() if key not in ("planned_hours", "reward")}
         return replace(self, spec=spec, inherited=kept, given={})
 
+    def showing(self, version: int) -> Self:
+        """`by_the_hour`, with the observation of that version. The dynamics are the same in all."""
+        stage = self.by_the_hour()
+        same = version == stage.rules.get("version", 0)
+        return stage if same else replace(stage, given=stage.given | {"version": version}, named=False)
+
     def batch(self, count: int) -> HydroVectorEnv:
         """The batched environment of `by_the_hour`."""
         rules = self.by_the_hour().rules
@@ -125,14 +136,22 @@ class Stage:
     def as_trained(self, spec: EnvSpec | None, rules: dict[str, Any]) -> Self:
         """The stage for an agent that was trained on `spec` with `rules`."""
         if spec is None or (self.named and spec.id != self.spec.id):
-            kept = {key: rules[key] for key in ("contract_guard", "price_lookahead") if key in rules}
-            return replace(self, inherited=kept | self.inherited)
+            keys = (
+                "contract_guard",
+                "price_lookahead",
+                *(() if self.named else ("version", "planned_hours")),
+            )
+            return replace(self, inherited={key: rules[key] for key in keys if key in rules} | self.inherited)
         return replace(self, spec=spec, inherited=rules)
 
     def conditions(self) -> dict[str, Any]:
         """The id and every option in force, as JSON can hold them."""
         options = self.rules | settled_rules(self.batch(1)) | self.scenario_options
-        return {"env_id": self.spec.id, "options": json.loads(json.dumps(options, default=str))}
+        name, plants = self.spec.id, len(self.scenario.site.plants)
+        if options.get("version", 0) != self.spec.kwargs.get("version", 0):
+            hourly = released_spec(plants).id.replace("-v0", f"-v{options['version']}")
+            name = "HydroWaterPrice-v0" if options.get("planned_hours") else hourly
+        return {"env_id": name, "options": json.loads(json.dumps(options, default=str))}
 
 
 def _home(spec: EnvSpec) -> tuple[Any, dict[str, Any]]:

@@ -86,19 +86,10 @@ def test_the_published_policy_falls_short_where_the_line_is_too_small(scores):
     assert max(errors) == pytest.approx(0.30, abs=0.01)
 
 
-NOT_REACHED = pytest.mark.xfail(strict=True, reason="A goal that is not reached: see docs/results.md.")
-
-
-@pytest.mark.parametrize(
-    ("policy", "goal"),
-    [
-        ("lagrangian-online", 0.82),
-        pytest.param("mpc", 0.93, marks=NOT_REACHED),
-        pytest.param("pretrained", 0.92, marks=NOT_REACHED),
-    ],
-)
-def test_causal_policies_reach_their_goal_on_2023(scores, policy, goal):
-    assert scores["test"][policy]["capture"] >= goal
+def test_the_last_weeks_rules_score_as_they_were_released(colorado_files):
+    week = compare(["mpc-week"], "colorado").frame()["capture"].item()
+    online = compare(["lagrangian-online"], "colorado", env_id="HydroFPV-v0").frame()["capture"].item()
+    assert (week, online) == pytest.approx((0.903, 0.832), abs=0.001)
 
 
 @pytest.mark.parametrize("split", ["train", "test"])

@@ -30,7 +30,9 @@ def test_the_v0_environments_keep_their_episodes_and_observations(folder):
     corrections = json.loads((folder / "corrections.json").read_text())
     for scenario, recorded in json.loads((folder / "built-in.json").read_text()).items():
         stored = recorded | corrections.get(scenario, {})
-        assert evaluate(list(stored), scenario)["net_revenue"].to_dict() == pytest.approx(stored, rel=1e-4)
+        assert evaluate(list(stored), scenario, env_id="HydroFPV-v0")[
+            "net_revenue"
+        ].to_dict() == pytest.approx(stored, rel=1e-4)
 
 
 @every_version

@@ -283,8 +283,10 @@ def test_training_reads_no_test_data(tmp_path):
     assert record(tmp_path / "a")["curve"] == record(tmp_path / "b")["curve"]
 
 
-def test_the_demo_trains_an_agent_that_captures_over_60_percent(cli, tmp_path):
+def test_the_demo_trains_an_agent_that_is_level_with_mpc(cli, tmp_path):
     result = cli("demo", "--json", "-")
     scores = json.loads(result.out)["policies"]
-    assert scores["ppo"]["capture"] > 0.6 and scores["oracle"]["capture"] == 1
+    assert (
+        scores["ppo"]["capture"] > scores["mpc"]["capture"] - 0.005 > 0.7 and scores["oracle"]["capture"] == 1
+    )
     assert (tmp_path / "runs/demo-1/report.html").is_file()

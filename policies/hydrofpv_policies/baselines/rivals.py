@@ -8,29 +8,31 @@ from hydrofpv_env.scenario import Floats, Scenario
 from hydrofpv_policies.baselines import cascade, lagrangian, mpc, simple
 from hydrofpv_policies.cache import Entry, Plan
 from hydrofpv_policies.playing import play
+from hydrofpv_policies.policy import CausalPolicy
 from hydrofpv_policies.progress import Tick
 from hydrofpv_policies.solvers.rollout import Replay
 
 
-def mpc_plans(
+def cached_plans(
+    name: str,
+    policy: CausalPolicy,
     scenario: Scenario,
     split: str,
     episodes: Sequence[int],
-    lookahead: int,
     guard: bool,
-    version: int,
     tick: Tick,
 ) -> list[Floats]:
-    """What `mpc` releases in these episodes of a split. Only those that are not on disk are run."""
-    listed = scenario.split(split)
-    entries = {
-        index: Entry(scenario, listed[index], ["mpc", lookahead, guard, version]) for index in episodes
+    """What the baseline of this name releases in episodes of a split. Only those not on disk are run."""
+    listed, layout = scenario.split(split), policy.reader.layout
+    rules: dict[str, Any] = {
+        "price_lookahead": layout.lookahead,
+        "version": layout.version,
+        "contract_guard": guard,
     }
+    entries = {index: Entry(scenario, listed[index], [name, rules]) for index in episodes}
     plans = {index: plan for index, entry in entries.items() if (plan := entry.load())}
     if missing := [index for index in episodes if index not in plans]:
-        options: dict[str, Any] = {"price_lookahead": lookahead, "contract_guard": guard, "version": version}
-        env = HydroVectorEnv(len(missing), scenario, split=split, random_windows=False, **options)
-        policy = mpc.Mpc(env.layout)
+        env = HydroVectorEnv(len(missing), scenario, split=split, random_windows=False, **rules)
 
         def act(obs: Any) -> Any:
             tick(done=1)
@@ -56,6 +58,6 @@ def rival_plans(replay: Replay, tick: Tick) -> Iterator[Floats]:
     def hour_by_hour(stage: str = "", done: int = 0) -> None:
         tick(f"mpc's plan, hour {next(hours)} of {replay.episode.hours}")
 
-    yield from mpc_plans(
-        replay.scenario, replay.split, [replay.index], layout.lookahead, False, 1, hour_by_hour
+    yield from cached_plans(
+        "mpc", mpc.Mpc(layout), replay.scenario, replay.split, [replay.index], False, hour_by_hour
     )

@@ -22,10 +22,14 @@ LIBRARIES = ("hydrofpv", "gymnasium", "numpy", "numba", "stable-baselines3", "to
 
 @contextmanager
 def refusals(folder: Path, verb: str = "write") -> Iterator[None]:
-    """Turn whatever the file system refuses into one message."""
+    """Turn whatever the file system refuses in the folder into one message."""
     try:
         yield
     except OSError as error:
+        # A teacher or a wrapper may fail on a file of its own.
+        path, place = Path(str(error.filename or folder)).absolute(), folder.absolute()
+        if not (path.is_relative_to(place) or place.is_relative_to(path)):
+            raise
         raise InputError(f"Cannot {verb} the run in {folder}: {error.strerror or error}.") from error
 
 

@@ -48,8 +48,7 @@ class Validation:
         self.stake = np.maximum(stake, max(SMALLEST_STAKE * np.median(stake), 1e-9))
 
     def _net_revenue(self, policy: Policy) -> Floats:
-        rules = {"price_lookahead": self.layout.lookahead, "version": self.layout.version}
-        runs = run(policy, self.scenario, self.split, **rules)
+        runs = run(policy, self.scenario, self.split, price_lookahead=self.layout.lookahead)
         return np.array([each.net_revenue for each in runs])
 
     def score(self, policy: Policy) -> dict[str, float]:

@@ -6,7 +6,7 @@ import typer
 
 from hydrofpv_cli import options
 
-STEPS = 600_000
+STEPS = 150_000
 
 
 def command(
@@ -14,11 +14,11 @@ def command(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Default: a new folder under runs/.")
     ] = None,
-    steps: Annotated[int, typer.Option(min=1, help="Hours to learn from.")] = STEPS,
+    steps: Annotated[int, typer.Option(min=1, help="Steps to learn from.")] = STEPS,
     seed: options.Seed = 0,
     json_file: options.Json = None,
 ) -> None:
-    """Train PPO briefly, compare it with the baselines, and write a report."""
+    """Train PPO briefly to price water, compare it with the baselines, and write a report."""
     from hydrofpv_env.errors import require_extra
 
     require_extra("train", "stable_baselines3", "torch", "tensorboard")
@@ -35,10 +35,10 @@ def command(
     layout = Simulator(1, scenario, "test").layout
     if out is None:
         out = next(path for count in itertools.count(1) if not (path := Path(f"runs/demo-{count}")).exists())
-    say("The first run also compiles the simulator, which takes about half a minute.")
-    train(make_recipe("ppo", scenario, seed=seed, steps=steps, checkpoints=10, validation_episodes=32), out)
+    say("The first run also compiles the simulator, which takes about a minute.")
+    train(make_recipe("ppo", scenario, seed=seed, steps=steps, action="planned", validation_episodes=32), out)
     comparison = compare(
-        {"ppo": out, **{name: name for name in fitting_baselines(layout)}}, scenario, seed=seed
+        {"ppo": out, **{name: name for name in fitting_baselines(layout, chosen=False)}}, scenario, seed=seed
     )
     comparison = without_failing_baselines(comparison)
     document = comparison.to_dict()

@@ -24,12 +24,14 @@ class Run:
     best_steps: int | None
 
 
-def _folder(source: Any, scenario: Scenario) -> Path | None:
+def _folder(source: Any, scenario: Scenario, version: int) -> Path | None:
     if not isinstance(source, str | Path):
         return None
     if source == "pretrained":
         site = scenario.site
-        return pretrained_folder(Layout(site, site.price_lookahead, scenario.inflow_forecast_m3 is not None))
+        return pretrained_folder(
+            Layout(site, site.price_lookahead, scenario.inflow_forecast_m3 is not None, version)
+        )
     return None if source in POLICY_NAMES else Path(source)
 
 
@@ -51,7 +53,8 @@ def _read(folder: Path) -> Run | None:
 
 def runs_of(result: Result, scenario: Scenario) -> list[Run]:
     """The runs among a result's sources. Baselines and callables have none."""
-    folders = [_folder(source, scenario) for source in result.sources]
+    version = result.conditions.get("options", {}).get("version", 0)
+    folders = [_folder(source, scenario, version) for source in result.sources]
     runs = [_read(folder) for folder in folders if folder is not None and (folder / RUN_FILE).is_file()]
     return [run for run in runs if run is not None]
 
