@@ -135,9 +135,10 @@ def compare(
     """Run one policy, a list or a dictionary of them; by default, the baselines that fit the site.
 
     A list under one name is the seeds of one policy. A model that carries its environment plays in that
-    one; other policies play in `env_id`, or else on the `-v0` observation. `scenario` is the id's by
-    default. `wrap` puts wrappers around the environment of each agent from outside the project. Every row
-    gets its lead over `against`, which is a row's name or any policy.
+    one. Other policies play in `env_id`; without it, a function gets the `-v0` observation and a baseline
+    the best that it can read. `scenario` is the id's by default. `wrap` puts wrappers around the environment
+    of each agent from outside the project. Every row gets its lead over `against`, which is a row's name or
+    any policy.
 
     `options` are the environment's. `contract_guard=True` puts the guard on all but `flat` and the oracle,
     which need none. Each of the comparison's `caveats` is given as a `DataWarning`.

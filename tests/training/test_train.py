@@ -15,15 +15,16 @@ import pytest
 import torch
 from safetensors.torch import load, save
 
-from hydrofpv_env import load_scenario
+from hydrofpv_env import InputError, load_scenario
 from hydrofpv_env.simulator import Simulator
-from hydrofpv_policies import load_agent, make_policy
+from hydrofpv_policies import evaluate, load_agent, make_policy
 from hydrofpv_policies.coding import network_inputs, outputs_for, releases_of
 from hydrofpv_policies.policy import releases_for
 from hydrofpv_policies.training import loop, models, run_folder
 from hydrofpv_policies.training.recipe import ALGORITHMS, make_recipe
 from hydrofpv_policies.training.stepping import LearnerEnv
 from hydrofpv_policies.water_price_action import WaterPriceAction
+from rivers import random_scenario
 
 SMALL = {
     "num_envs": 8,
@@ -290,3 +291,29 @@ def test_the_demo_trains_an_agent_that_is_level_with_mpc(cli, tmp_path):
         scores["ppo"]["capture"] > scores["mpc"]["capture"] - 0.005 > 0.7 and scores["oracle"]["capture"] == 1
     )
     assert (tmp_path / "runs/demo-1/report.html").is_file()
+
+
+def test_an_agent_that_prices_water_fits_any_single_plant_and_is_never_the_untrained_one(cli, tmp_path):
+    small = ("--steps", 1024, "--set", "num_envs=16", "--set", "batch_size=256", "--env", "synthetic_years=1")
+    variants = ("--set", 'plants=[{}, {"line_mw": 2000}]', "--set", "validation_episodes=2")
+    assert cli("train", "--out", "run", "--set", "action=planned", *small, *variants).code == 0
+    assert json.loads((tmp_path / "run/run.json").read_text())["best_steps"] > 0
+    other = random_scenario(3, forecast=True)
+    scores = evaluate({"agent": "run", "mpc": "mpc"}, other)
+    assert scores["max_contract_error"]["agent"] < scores["max_contract_error"]["mpc"] + 1e-3
+    with pytest.raises(InputError, match="the -v1 environments, where this one is -v0"):
+        load_agent("run", gym.make("HydroFPV-v0"))
+    with pytest.raises(InputError, match="another observation layout"):
+        load_agent("run", gym.make("HydroCascade-v1"))
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"plants": []}, "variants under plants"),
+        ({"action": "planned", "warm_start": "mpc"}, "no warm start"),
+    ],
+)
+def test_a_recipe_that_cannot_work_is_refused(changes, cause):
+    with pytest.raises(InputError, match=cause):
+        make_recipe("ppo", "synthetic", **changes)
