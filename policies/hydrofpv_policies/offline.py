@@ -2,6 +2,7 @@
 
 import importlib.metadata
 import json
+import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -141,7 +142,10 @@ def _make(scenario: str | Path, split: str, options: dict[str, Any]) -> HydroEnv
     except TypeError as error:
         raise InputError(f"A dataset stores the environment's arguments as JSON: {error}.") from None
     reservoir, cascade = DEFAULT_SCENARIOS
-    env = gymnasium.make(reservoir if plants == 1 else cascade, **arguments).unwrapped
+    with warnings.catch_warnings():
+        # Gymnasium calls an id out of date once a later one exists. The user did not choose this one.
+        warnings.filterwarnings("ignore", ".*is out of date", DeprecationWarning)
+        env = gymnasium.make(reservoir if plants == 1 else cascade, **arguments).unwrapped
     assert isinstance(env, HydroEnv)
     return env
 

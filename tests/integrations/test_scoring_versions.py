@@ -44,9 +44,7 @@ def test_mpc_week_is_the_released_mpc_on_either_observation(month):
 @pytest.mark.parametrize(
     ("trained", "other"), [("HydroWaterPrice-v0", "HydroFPV-v1"), ("HydroFPV-v1", "HydroWaterPrice-v0")]
 )
-def test_a_saved_model_is_scored_on_its_own_id_and_refused_on_one_with_equal_spaces(
-    trained, other, month, tmp_path
-):
+def test_a_saved_model_is_scored_on_its_own_id_and_refused_on_its_twin(trained, other, month, tmp_path):
     env = gym.make(trained, scenario=month, split="test")
     sb3.PPO("MlpPolicy", env, seed=0).save(tmp_path / "model.zip")
     model = sb3.PPO.load(tmp_path / "model.zip")

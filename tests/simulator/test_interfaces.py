@@ -33,6 +33,7 @@ def same(left, right):
 def test_gymnasiums_checker_passes_without_warnings(name, options):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", ".*is out of date")
         check_env(gym.make(name, **options))
 
 

@@ -21,6 +21,7 @@ def cascade():
 def test_the_checker_passes_without_warnings(name):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", ".*is out of date")
         check_env(gym.make(name))
 
 
