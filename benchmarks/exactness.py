@@ -20,8 +20,8 @@ from hydrofpv_policies import compare
 from hydrofpv_policies.references import oracle_runs
 from ponds import is_steady, mixed_integer_optimum, pond_site, verdict
 
-# The first ten week-long sites, with constant heads, on which SciPy proves its optimum within a minute.
-PROVEN_SEEDS = (0, 1, 2, 5, 6, 10, 12, 16, 20, 21)
+# Week-long sites, most of them cascades, on which SciPy proves its own optimum within seconds.
+PROVEN_SEEDS = (1, 6, 10, 16, 20, 32, 42, 46, 52, 57)
 
 
 def sites(first: str = "0", stop: str = "200") -> None:
@@ -45,7 +45,7 @@ def milp() -> None:
         scenario = pond_site(seed, plain=True)
         (run,), (bound,) = oracle_runs(scenario, "test")
         theirs, their_bound = mixed_integer_optimum(scenario, mip_rel_gap=5e-4, time_limit=120)
-        shares = (f"{value / theirs - 1:+.1e}" for value in (run.net_revenue, bound, their_bound))
+        shares = (f"{(value - theirs) / abs(theirs):+.1e}" for value in (run.net_revenue, bound, their_bound))
         print(
             "Seed {}, {} plants: oracle {}, its bound {}, SciPy's bound {}".format(
                 seed, 1 + seed % 5, *shares

@@ -160,7 +160,7 @@ def test_no_policy_beats_the_oracle_on_a_random_river(seed):
         assert found.mpc_earns_more and not found.mpc_misses
 
 
-@pytest.mark.parametrize("seed", [0, 5, 6, 10, 20])
+@pytest.mark.parametrize("seed", [6, 10, 20, 32, 52])
 def test_the_oracle_and_its_bound_agree_with_an_independent_program(seed):
     scenario = pond_site(seed, plain=True)
     (run,), (bound,) = oracle_runs(scenario, "test")
