@@ -149,7 +149,7 @@ def test_the_shipped_agents_run_without_torch_and_record_their_command():
     script = "import sys, hydrofpv_policies as p; score = p.evaluate('pretrained').capture.item()"
     script += "; print(score > 0.7, 'torch' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == ["True", "False"]
-    for name in ("reservoir", "cascade"):
+    for name in ("markets", "reservoir", "cascade"):
         assert json.loads((PRETRAINED / name / "run.json").read_text())["command"].startswith(
             "hydrofpv train"
         )
