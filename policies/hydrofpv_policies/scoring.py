@@ -99,7 +99,7 @@ def _played(entry: _Entry, stage: Stage, seed: int) -> Result:
         )
         conditions.append(own.conditions() | {"wrappers": []})
         if isinstance(source, str) and source in CACHED:
-            guard = conditions[-1]["options"]["contract_guard"]
+            guard = own.conditions()["options"]["contract_guard"]
             runs.append(cached_runs(source, policy, stage.scenario, stage.split, guard))
         else:
             runs.append(run_own(policy, own))

@@ -10,13 +10,13 @@ import pandas as pd
 import pytest
 
 from hydrofpv_env import DataWarning, build_scenario
-from hydrofpv_policies import compare
+from hydrofpv_policies import compare, make_policy
 from hydrofpv_policies.baselines import oracle
-from hydrofpv_policies.references import oracle_runs
+from hydrofpv_policies.references import cached_runs, oracle_runs
 from hydrofpv_policies.solvers import program
 from hydrofpv_policies.solvers.rollout import Replay
 from ponds import is_steady, mixed_integer_optimum, pond_site, verdict
-from rivers import by_hand, missed, random_scenario
+from rivers import by_hand, make, missed, random_scenario
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(proven only|Even the oracle)")
 
@@ -158,6 +158,19 @@ def test_no_policy_beats_the_oracle_on_a_random_river(seed):
     assert not found.beaten_by and found.gap is not None
     if is_steady(seed):
         assert found.mpc_earns_more and not found.mpc_misses
+
+
+def test_mpc_does_not_break_one_plants_target_to_cover_for_those_below():
+    owing = {"contract_mean_m3s": 25}
+    scenario = river(
+        pond("a", 60, 2e6, 20, downstream="b"),
+        pond("b", 60, 2e5, 0, downstream="c", **owing),
+        pond("c", 60, 2e5, 0, **owing),
+    )
+    (run,) = cached_runs("mpc", make_policy("mpc", make(scenario, version=1)), scenario, "test", False)
+    assert run["deviation_m3"].sum(axis=0) == pytest.approx(
+        [0, 5 * 3600 * 168 - 1e5, 5 * 3600 * 168 - 2e5], abs=10
+    )
 
 
 @pytest.mark.parametrize("seed", [6, 10, 20, 32, 52])

@@ -11,6 +11,8 @@ from hydrofpv_policies.view import Reader, View
 
 # A miss costs this many times what a m³ could earn on its way down, in the dearest hour in view.
 PENALTY_FACTOR = 100
+# Upstream it costs more, up to this many times, beyond which the program would lose its precision.
+MAX_WEIGHT = 32
 # Running dry costs this share of a miss. Of equal plans, one that touches its limits least and latest wins.
 DRY_SHARE, TIE_BREAK = 0.05, 1e-4
 DESCENT_ROUNDS, COAXING_ROUNDS = 3, 40
@@ -23,12 +25,12 @@ class RiverPlanner:
         plants, given = reader.plants, reader.layout.site.plants
         self._usual_m3 = np.array([plant.storage_initial_m3 for plant in given])
         self._due_m3 = np.array([plant.storage_due_m3 or 0.0 for plant in given])
-        # A m³'s energy from each plant down, and the number of plants that it passes.
-        self._mwh_per_m3, self._passes = np.array([plant.mwh_per_m3 for plant in given]), np.ones(len(given))
+        # A m³'s energy from each plant down. A plant's obligation outweighs all of those below it together.
+        self._mwh_per_m3, self._weights = np.array([plant.mwh_per_m3 for plant in given]), np.ones(len(given))
         for at in plants["turn"][::-1].tolist():
             if (below := plants["downstream"][at]) >= 0:
                 self._mwh_per_m3[at] += self._mwh_per_m3[below]
-                self._passes[at] += self._passes[below]
+                self._weights[at] = min(2 * self._weights[below], MAX_WEIGHT)
 
     def plan(self, view: View, env: int, curve: Floats, usable: Floats) -> Floats | None:
         """Releases per step and plant, the published hours first. None if HiGHS finds no plan.
@@ -65,8 +67,7 @@ class RiverPlanner:
             late=arrivals[left:].sum(axis=0),
             storage=np.clip(view.storage_m3[env], plants["storage_min"], plants["storage_max"]),
             release=view.release_m3[env],
-            # A plant's own obligation outranks those of all the plants below it.
-            penalty=PENALTY_FACTOR * dearest * self._mwh_per_m3.max() * self._passes,
+            penalty=PENALTY_FACTOR * dearest * self._mwh_per_m3.max() * self._weights,
             due=np.where(plants["has_target"], target, view.owed_m3[env]),
         )
 
