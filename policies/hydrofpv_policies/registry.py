@@ -80,7 +80,9 @@ def layout_for(policy: Any, layout: Layout, chosen: bool = True) -> Layout:
     if isinstance(policy, CausalPolicy):
         version = policy.reader.layout.version
     elif isinstance(policy, str) and policy in BUILDERS:
-        version = 1 if not chosen and policy in ("lagrangian-online", "mpc", "pretrained") else version
+        # The fitted value is that of hours not yet published, of which some sites have none.
+        prices_later = policy in ("lagrangian-online", "mpc") and layout.lookahead < layout.site.horizon_hours
+        version = 1 if not chosen and (prices_later or policy == "pretrained") else version
         version = 0 if policy == "pretrained" and len(layout.site.plants) > 1 else version
     elif isinstance(policy, str | Path) and Path(policy, DESCRIPTION_FILE).is_file():
         version = read_description(Path(policy)).version

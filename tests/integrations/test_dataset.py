@@ -74,7 +74,7 @@ def test_a_price_file_of_the_cascade_is_found_from_another_folder(river, tmp_pat
 def test_normalised_score_is_the_capture(river, policy):
     dataset = write_dataset("listed-v0", policy, river)
     assert_replays(dataset)
-    capture = evaluate(policy, river, "train")["capture"].item()
+    capture = evaluate(policy, river, "train", env_id="HydroFPV-v0")["capture"].item()
     assert minari.get_normalized_score(dataset, returns(dataset).mean()) == pytest.approx(capture, abs=1e-3)
     assert dataset.storage.metadata["hydrofpv"]["hindsight"] == (policy == "oracle")
 

@@ -211,7 +211,7 @@ def test_an_id_brings_its_scenario_and_options(kind, own, river, scored, by_hand
     model = PPO("MlpPolicy", gym.make("Task-v0"), seed=0)
     assert scored(model, None) == by_hand(env, lambda: lambda obs: model.predict(obs, deterministic=True)[0])
     assert scored("lagrangian-online", None, env_id="Task-v0") == scored(
-        "lagrangian-online", contract_guard=True, price_lookahead=5
+        "lagrangian-online", contract_guard=True, price_lookahead=5, version=0
     )
 
 
@@ -303,8 +303,8 @@ def test_a_model_brings_any_of_the_projects_ids(env_id, batched, river, scored, 
     assert scored(model) == pytest.approx(totals, rel=1e-6)
     model.save(tmp_path / "model.zip")
     assert scored(PPO.load(tmp_path / "model.zip"), env_id=env_id) == pytest.approx(totals, rel=1e-6)
-    with pytest.raises(InputError, match="another observation layout"):
-        compare(PPO.load(tmp_path / "model.zip"), river)
+    with pytest.raises(InputError, match=r"another (observation layout|action space)"):
+        compare(PPO.load(tmp_path / "model.zip"), river, env_id="HydroFPV-v0")
     with pytest.raises(InputError, match="another action space"):
         compare(model, river, env_id="HydroWaterPrice-v0" if env_id == "HydroFPV-v1" else "HydroFPV-v1")
     assert scored("lagrangian-online", env_id=env_id) == scored("lagrangian-online", env_id="HydroFPV-v1")

@@ -54,7 +54,9 @@ def scored():
 
 
 def test_the_score_weights_each_markets_capture_by_its_months(scored):
-    table = evaluate(["flat", "lagrangian-online", "oracle"], "markets", per_episode=True)
+    table = evaluate(
+        ["flat", "lagrangian-online", "oracle"], "markets", per_episode=True, contract_guard=True
+    )
     sums = table.groupby([table["label"].str.split().str[0], "policy"])["net_revenue"].sum().unstack()
     capture = (sums["lagrangian-online"] - sums["flat"]) / (sums["oracle"] - sums["flat"])
     task = scored["tasks"]["markets"]
@@ -103,7 +105,7 @@ def test_seeds_widen_an_interval_and_nothing_at_stake_gives_no_score():
 def test_a_task_without_markets_scores_its_capture(cli, split, episodes):
     result = cli("benchmark", "--task", "cascade-day", "--policy", "cascade", "--split", split, "--json", "-")
     task = json.loads(result.out)["tasks"]["cascade-day"]
-    expected = evaluate("cascade", "prosumer-cascade", split, forecast_error=0.5).iloc[0]
+    expected = evaluate("cascade", "prosumer-cascade", split, forecast_error=0.5, contract_guard=True).iloc[0]
     assert task["episodes"] == episodes and len(task["policies"]) == 2
     assert task["policies"]["cascade"]["score"] == pytest.approx(expected["capture"])
     assert task["policies"]["cascade"]["penalty"] == pytest.approx(expected["penalty"])
@@ -121,7 +123,7 @@ def test_without_downloads_the_generated_tasks_run_and_the_rest_are_explained(cl
 
 
 def test_each_task_gets_its_own_agent_and_a_misfit_is_left_out(cli, tmp_path):
-    for folder, agent in [("markets/0", "reservoir"), ("markets/1", "reservoir"), ("cascade-day", "cascade")]:
+    for folder, agent in [("markets/0", "markets"), ("markets/1", "markets"), ("cascade-day", "cascade")]:
         shutil.copytree(PRETRAINED / agent, tmp_path / "runs" / folder)
     tasks = ["--task=markets", "--task=cascade-day", "--task=cascade-month"]
     policies = ["--policy=mine=runs/{task}", "--policy=runs/cascade-day", "--policy=pretrained"]

@@ -241,9 +241,9 @@ def test_a_cache_that_cannot_be_written_costs_only_time(monkeypatch, tmp_path):
     assert compare("oracle", river(pond("dam", 50, 2e6, 20))).oracle_gap == 0
 
 
-@pytest.mark.filterwarnings("always")
 def test_the_command_shows_penalties_progress_and_the_warning(cli, tmp_path, monkeypatch):
     monkeypatch.setattr("hydrofpv_policies.progress.QUIET_SECONDS", 0)
+    warnings.simplefilter("always")
     PRICE.rename("price EUR/MWh").rename_axis("time").to_csv("prices.csv")
     plant = "\n".join(f"{key} = {value!r}" for key, value in pond("dam", 50, 4e6, 70).items())
     (tmp_path / "river.toml").write_text(f'price = "prices.csv"\nepisode = 168\n[[plant]]\n{plant}\n')

@@ -97,7 +97,10 @@ def test_evaluate_writes_json_alone_with_the_fixed_keys(cli, tmp_path):
         (("--split", "dev"), "Unknown split"),
         (("--scenario", "nile"), "Unknown scenario"),
         (("--scenario", "fpv-cascade", "--policy", "pretrained"), "another observation layout"),
-        (("--policy", "pretrained", "--env", "price_lookahead=24"), "another observation layout"),
+        (
+            ("--policy", str(PRETRAINED / "reservoir"), "--env", "price_lookahead=24"),
+            "another observation layout",
+        ),
     ],
 )
 def test_bad_input_exits_2_with_one_message(flags, cause, cli):
@@ -125,7 +128,7 @@ def test_a_pickle_is_loaded_only_on_request(cli, tmp_path):
 
 def test_a_folder_of_runs_counts_as_seeds(tmp_path):
     for seed in range(2):
-        shutil.copytree(PRETRAINED / "reservoir", tmp_path / f"seed-{seed}")
+        shutil.copytree(PRETRAINED / "markets", tmp_path / f"seed-{seed}")
     table = evaluate([tmp_path, "pretrained"])
     assert table["seeds"].tolist() == [2, 1] and table["capture"].nunique() == 1
 

@@ -16,7 +16,7 @@ Wrap = Callable[[AnyEnv], Any]
 # These change neither what an agent sees nor what its actions do.
 BYSTANDERS = {
     *("Monitor", "RecordEpisodeStatistics", "RecordVideo", "RenderCollection", "HumanRendering"),
-    *("OrderEnforcing", "PassiveEnvChecker", "Autoreset", "TimeLimit", "Recorder"),
+    *("OrderEnforcing", "PassiveEnvChecker", "Autoreset", "TimeLimit", "PatchedTimeLimit", "Recorder"),
     *("NormalizeReward", "TransformReward", "ClipReward", "VectorReward", "LinearReward"),
     *("VecMonitor", "VecCheckNan", "VecVideoRecorder", "SB3VecEnvWrapper"),
 }

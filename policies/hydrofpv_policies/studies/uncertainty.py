@@ -18,7 +18,7 @@ from hydrofpv_env.site import Site
 from hydrofpv_policies import running
 from hydrofpv_policies.baselines.lagrangian import water_price
 from hydrofpv_policies.policy import HindsightPolicy
-from hydrofpv_policies.registry import Policy, make_policy
+from hydrofpv_policies.registry import Policy, layout_for, make_policy
 from hydrofpv_policies.solvers.rollout import Replay, Trajectory
 from hydrofpv_policies.studies import arguments, formats, noise, panels, variants
 from hydrofpv_policies.studies.palette import policy_colours
@@ -157,7 +157,10 @@ def run(
     named = arguments.named(causal_policies(scenario.site) if policies is None else policies)
     if FIXED_THETA in named:
         raise InputError(f"{FIXED_THETA!r} is the study's own policy. Give yours another name.")
-    built = {name: make_policy(policy, layout, seed) for name, policy in named.items()}
+    built = {
+        name: make_policy(policy, layout_for(policy, layout, chosen=False), seed)
+        for name, policy in named.items()
+    }
     # The fixed θ knows the series without their noise, and so more than any causal policy does.
     hindsight = {FIXED_THETA: True} | {
         name: isinstance(each, HindsightPolicy) for name, each in built.items()

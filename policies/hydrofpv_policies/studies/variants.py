@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hydrofpv_env import value
 from hydrofpv_env.scenario import Episode, Floats, Scenario
 
 # Observations look back about a month, so a scenario cut with this much history shows policies the same.
-HISTORY_HOURS = 42 * 24
+HISTORY_HOURS = value.HISTORY_HOURS + 7 * 24
 
 
 def cut_to(scenario: Scenario, episodes: Sequence[Episode]) -> Scenario:

@@ -106,7 +106,7 @@ class _Run(BaseCallback):
         self.scenario, self.layout = simulator.scenario, simulator.layout
         teacher = expert or recipe.warm_start
         self.expert = make_policy(teacher, self.layout, recipe.seed) if teacher else None
-        self.learner = models.build(recipe, Fleet(recipe, self.scenario, self.layout))
+        self.learner = models.build(recipe, Fleet(recipe, self.scenario, self.layout.lookahead))
         self.validation = Validation(self.scenario, self.layout, recipe.validation_episodes)
         columns = (*Progress.get_default_columns(), TimeElapsedColumn())
         self.bar = Progress(*columns, console=Console(stderr=True), disable=not progress)

@@ -10,12 +10,12 @@ from stable_baselines3.common.noise import NormalActionNoise
 from hydrofpv_env.layout import Layout
 from hydrofpv_policies.agent import Agent, Description
 from hydrofpv_policies.training.recipe import Recipe
-from hydrofpv_policies.training.stepping import Fleet
+from hydrofpv_policies.training.stepping import Fleet, LearnerEnv
 
 Model = PPO | SAC | TD3
 
 
-def build(recipe: Recipe, env: Fleet) -> Model:
+def build(recipe: Recipe, env: LearnerEnv | Fleet) -> Model:
     network: dict[str, Any] = {
         "net_arch": list(recipe.layers),
         "activation_fn": torch.nn.Tanh if recipe.activation == "tanh" else torch.nn.ReLU,
@@ -38,7 +38,7 @@ def build(recipe: Recipe, env: Fleet) -> Model:
     shared["buffer_size"] = max(min(recipe.buffer_size, recipe.steps), recipe.num_envs)
     if recipe.algo == "sac":
         return SAC(**shared, ent_coef=f"auto_{recipe.entropy_init}")
-    plants = len(env.parts[0].reader.plants)
+    plants = env.action_space.shape or ()
     return TD3(
         **shared, action_noise=NormalActionNoise(np.zeros(plants), np.full(plants, recipe.action_noise))
     )

@@ -10,7 +10,6 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from hydrofpv_env import PLANNED_HOURS
 from hydrofpv_env.envs.sb3 import HydroVecEnv
 from hydrofpv_env.kernel.records import PRICE_BOUND
-from hydrofpv_env.layout import Layout
 from hydrofpv_env.limits import MAX_ENVS
 from hydrofpv_env.scenario import Scenario
 from hydrofpv_policies.coding import Singles, inputs_for, releases_of
@@ -22,13 +21,15 @@ from hydrofpv_policies.view import Reader
 class LearnerEnv(VecEnvWrapper):
     """Applies an `Agent`'s input and output conventions."""
 
-    def __init__(self, recipe: Recipe, scenario: Scenario, layout: Layout, num_envs: int) -> None:
+    def __init__(
+        self, recipe: Recipe, scenario: Scenario, lookahead: int, num_envs: int | None = None
+    ) -> None:
         self.hydro = HydroVecEnv(
-            num_envs,
+            num_envs or recipe.num_envs,
             info_keys=(),
             scenario=scenario,
-            price_lookahead=layout.lookahead,
-            version=layout.version,
+            price_lookahead=lookahead,
+            version=recipe.env.get("version", 0),
             planned_hours=PLANNED_HOURS if recipe.action == "planned" else None,
             contract_guard=recipe.contract_guard,
             reward=recipe.reward,
@@ -67,11 +68,11 @@ class LearnerEnv(VecEnvWrapper):
 class Fleet(VecEnvWrapper):
     """The learner's environments, shared out among the recipe's variants of the site's plants."""
 
-    def __init__(self, recipe: Recipe, scenario: Scenario, layout: Layout) -> None:
+    def __init__(self, recipe: Recipe, scenario: Scenario, lookahead: int) -> None:
         variants = [scenario.with_plants(**changes) if changes else scenario for changes in recipe.plants]
         self._rows = np.array_split(np.arange(recipe.num_envs), len(variants))
         self.parts = [
-            LearnerEnv(recipe, each, layout, len(rows))
+            LearnerEnv(recipe, each, lookahead, len(rows))
             for each, rows in zip(variants, self._rows, strict=True)
         ]
         super().__init__(self.parts[0])
