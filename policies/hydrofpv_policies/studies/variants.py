@@ -8,7 +8,7 @@ import numpy as np
 from hydrofpv_env import value
 from hydrofpv_env.scenario import Episode, Floats, Scenario
 
-# Observations look back about a month, so a scenario cut with this much history shows policies the same.
+# Observations look back a season, so a scenario cut with this much history shows policies the same.
 HISTORY_HOURS = value.HISTORY_HOURS + 7 * 24
 
 
