@@ -23,8 +23,10 @@ def advice(
     flat: list[Trajectory],
     oracle: list[Trajectory],
     currency: str,
+    is_baseline: bool,
 ) -> str | None:
     """None for a policy that is no worse than `flat`, and pays no penalty beyond the oracle's."""
+    instead = "Try a policy that suits this site better." if is_baseline else None
     runs = [run for seed in seeds for run in seed]
     avoidable = score["penalty"] - _total(oracle, "penalty")
     loss = sum(run.net_revenue for run in flat) - score["net_revenue"]
@@ -38,7 +40,7 @@ def advice(
             else "Try contract_guard=True, in training too."
         )
         cause = f"it releases too {'little' if kept else 'much'}"
-        return f"It pays a penalty of {score['penalty']:,.0f} {currency}, since {cause}. {remedy}"
+        return f"It pays a penalty of {score['penalty']:,.0f} {currency}, since {cause}. {instead or remedy}"
     if not loses:
         return None
     ours, theirs = _earned_per_mwh(runs), _earned_per_mwh(flat)
@@ -49,7 +51,8 @@ def advice(
         cause = f"it sells its hydropower at {ours:,.2f} {currency}/MWh, where flat gets {theirs:,.2f}"
     else:
         cause = "it sells less energy"
-    return (
-        f"It loses to flat, since {cause}. Check that env_id and wrap are those of its training, or train "
-        "longer with reward='shaped' and contract_guard=True."
+    remedy = (
+        "Check that env_id and wrap are those of its training, or train longer with reward='shaped' and "
+        "contract_guard=True."
     )
+    return f"It loses to flat, since {cause}. {instead or remedy}"

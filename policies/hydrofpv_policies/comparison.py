@@ -15,6 +15,7 @@ from hydrofpv_policies.references import (
     oracle_gap,
     penalty_caveat,
 )
+from hydrofpv_policies.registry import POLICY_NAMES
 from hydrofpv_policies.solvers.rollout import Trajectory
 
 FORMAT_VERSION = 1
@@ -33,6 +34,10 @@ class Result:
     sources: list[Any]
     conditions: dict[str, Any] = field(default_factory=dict)
     caveats: tuple[str, ...] = ()
+
+    @property
+    def is_baseline(self) -> bool:
+        return all(isinstance(source, str) and source in POLICY_NAMES for source in self.sources)
 
     @property
     def net_revenue(self) -> Floats:
@@ -135,7 +140,9 @@ class Comparison:
             ],
         }
         even, best = (self.references[name].runs[0] for name in ("flat", "oracle"))
-        return score | {"advice": advice(score, result.runs, even, best, self.scenario.site.currency)}
+        return score | {
+            "advice": advice(score, result.runs, even, best, self.scenario.site.currency, result.is_baseline)
+        }
 
     def frame(self, per_episode: bool = False) -> pd.DataFrame:
         """A row per policy, or per policy and episode."""

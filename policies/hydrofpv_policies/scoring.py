@@ -249,6 +249,6 @@ def evaluate(
     comparison = compare(policy, scenario, split, **options)
     document = comparison.to_dict()
     for name, score in document["policies"].items():
-        if score["advice"] and not _Entry(comparison.results[name].sources, []).baseline:
+        if score["advice"] and not comparison.results[name].is_baseline:
             warnings.warn(f"{name}: {score['advice']}", DataWarning, stacklevel=2)
     return frame_of(document, per_episode)

@@ -108,6 +108,7 @@ def test_the_command_shows_conditions_leads_and_advice(cli, tmp_path):
     result = cli("evaluate", *flags, "--policy", "random", "--against", "flat", "--json", "out.json")
     text = " ".join(result.out.split())
     assert "Lead over" in text and "forecast_error=0.5" in text and "random: It pays a penalty" in text
+    assert "in training" not in text
     document = json.loads((tmp_path / "out.json").read_text())
     assert (document["against"], list(document["policies"])) == ("flat", ["random"])
     assert document["conditions"]["env_id"] == "HydroCascade-v0"
