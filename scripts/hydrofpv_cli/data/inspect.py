@@ -118,5 +118,6 @@ def command(
         lines += [f"{'':<12}{gap.start:%Y-%m-%d %H:%M}  {gap.hours:,} h" for gap in longest]
     lines += [f"{'Note':<12}{note}" for note in reading.notes]
     # Units and the file's own names go beyond ASCII, which may be all that the terminal takes.
-    printable = "\n".join(lines).encode(sys.stdout.encoding, "replace").decode(sys.stdout.encoding)
+    terminal = sys.stdout.encoding or "utf-8"
+    printable = "\n".join(lines).encode(terminal, "replace").decode(terminal)
     output.show(payload, json_file, printable)
