@@ -2,6 +2,7 @@
 
 python benchmarks/exactness.py sites [FIRST [STOP]]   the baselines against the oracle and its bound, by seed
 python benchmarks/exactness.py milp                   the oracle against an independent mixed-integer program
+python benchmarks/exactness.py guard                  how often the guard meets what `flat` meets
 python benchmarks/exactness.py scale [FILE]           the time for thirty ponds, over that for the first three
 """
 
@@ -15,9 +16,11 @@ import warnings
 import numpy as np
 
 from hydrofpv_env import load_scenario
+from hydrofpv_env.layout import Layout
 from hydrofpv_env.scenario import Episode, Scenario
-from hydrofpv_policies import compare
-from hydrofpv_policies.references import oracle_runs
+from hydrofpv_policies import compare, make_policy
+from hydrofpv_policies.references import MET, contract_errors, oracle_runs
+from hydrofpv_policies.running import run
 from ponds import is_steady, mixed_integer_optimum, pond_site, verdict
 
 # Week-long sites, most of them cascades, on which SciPy proves its own optimum within seconds.
@@ -43,14 +46,33 @@ def sites(first: str = "0", stop: str = "200") -> None:
 def milp() -> None:
     for seed in PROVEN_SEEDS:
         scenario = pond_site(seed, plain=True)
-        (run,), (bound,) = oracle_runs(scenario, "test")
+        (best,), (bound,) = oracle_runs(scenario, "test")
         theirs, their_bound = mixed_integer_optimum(scenario, mip_rel_gap=5e-4, time_limit=120)
-        shares = (f"{(value - theirs) / abs(theirs):+.1e}" for value in (run.net_revenue, bound, their_bound))
+        shares = (
+            f"{(value - theirs) / abs(theirs):+.1e}" for value in (best.net_revenue, bound, their_bound)
+        )
         print(
             "Seed {}, {} plants: oracle {}, its bound {}, SciPy's bound {}".format(
                 seed, 1 + seed % 5, *shares
             )
         )
+
+
+def guard() -> None:
+    """Four agents that ignore every obligation, on the week-long sites with a steady inflow."""
+    agents = {"random": "random"} | {
+        f"always {action}": lambda obs, action=action: np.full(len(scenario.site.plants), action)
+        for action in (-1, 0, 1)
+    }
+    met = {name: [] for name in agents}
+    for scenario in (pond_site(seed) for seed in range(200) if is_steady(seed) and seed % 4 != 3):
+        layout = Layout(scenario.site, scenario.site.price_lookahead, False)
+        if contract_errors(scenario, "test", run(make_policy("flat", layout), scenario, "test")).max() <= MET:
+            for name, agent in agents.items():
+                runs = run(make_policy(agent, layout), scenario, "test", contract_guard=True)
+                met[name].append(contract_errors(scenario, "test", runs).max() <= MET)
+    for name, found in met.items():
+        print(f"{name}: meets every obligation on {sum(found)} of the {len(found)} sites where flat does")
 
 
 def thirty_ponds() -> Scenario:
@@ -102,4 +124,4 @@ def scale(file: str | None = None) -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as os.environ["HYDROFPV_CACHE"]:
-        {"sites": sites, "milp": milp, "scale": scale}[sys.argv[1]](*sys.argv[2:])
+        {"sites": sites, "milp": milp, "guard": guard, "scale": scale}[sys.argv[1]](*sys.argv[2:])
