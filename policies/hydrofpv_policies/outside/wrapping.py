@@ -22,7 +22,7 @@ BYSTANDERS = {
 }
 # The wrappers of these packages hold nothing but their arguments, except for `NormalizeObservation`.
 REBUILT = ("gymnasium", "hydrofpv_env", "hydrofpv_policies")
-TRUSTED = (*REBUILT, "stable_baselines3", "mo_gymnasium", "supersuit")
+TRUSTED = (*REBUILT, "stable_baselines3", "mo_gymnasium", "rl_zoo3", "supersuit")
 
 
 def name_of(wrapper: Any) -> str:
