@@ -52,3 +52,11 @@ def test_a_saved_model_is_scored_on_its_own_id_and_refused_on_its_twin(trained, 
     assert found.net_revenue.item() == by_hand(env, model) and found.conditions["env_id"] == trained
     with pytest.raises(InputError, match="another action space"):
         compare(model, month, env_id=other)
+
+
+def test_a_scored_model_can_switch_to_training_again(month):
+    model = sb3.PPO("MlpPolicy", gym.make("HydroFPV-v1", scenario=month, split="test"))
+    model.policy.set_training_mode(False)
+    compare(model, month)
+    model.policy.set_training_mode(True)
+    assert all(module.training for module in model.policy.modules())

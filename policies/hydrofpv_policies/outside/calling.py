@@ -67,11 +67,17 @@ def evaluation_mode(agent: Any) -> Iterator[None]:
     """Switches off dropout and freezes batch norm, and afterwards gives each module its own mode back."""
     held = filter(_is_module, held_by(agent)) if "torch" in sys.modules else ()
     modes = {module: module.training for each in held for module in each.modules()}
+    # Stable-Baselines3 sets the mode anew in every `predict`, which takes a third of that call's time.
+    policies = [each for each in modes if is_stable_baselines(each) and "set_training_mode" not in vars(each)]
     try:
         for module in modes:
             module.eval()
+        for policy in policies:
+            vars(policy)["set_training_mode"] = lambda mode: None
         yield
     finally:
+        for policy in policies:
+            vars(policy).pop("set_training_mode", None)
         for module, training in modes.items():
             module.training = training
 
