@@ -268,8 +268,23 @@ class Scenario:
             windows = sliding_windows(self.site, episodes, episodes, self._hours_of(episodes))
         if split == "train":
             return windows
-        held = np.append(0, np.cumsum(self._hours_of(self.split("validation"))))
-        clear = held[windows.start + windows.hours] == held[windows.start]
+        return self._clear_of(self.split("validation"), windows, windows.start, windows.start + windows.hours)
+
+    def without_tests_before(self, windows: Windows, hours: int) -> Windows:
+        """The windows that have no test episode in the `hours` before them."""
+        tests = tuple(episode for episode in self.episodes if episode.split == "test")
+        return self._clear_of(tests, windows, np.maximum(windows.start - hours, 0), windows.start)
+
+    def _clear_of(
+        self,
+        episodes: tuple[Episode, ...],
+        windows: Windows,
+        first: NDArray[np.int64],
+        stop: NDArray[np.int64],
+    ) -> Windows:
+        """The windows whose rows from `first` to `stop` lie in none of these episodes."""
+        covered = np.append(0, np.cumsum(self._hours_of(episodes)))
+        clear = covered[first] == covered[stop]
         return Windows(**{name: column[clear] for name, column in vars(windows).items()})
 
     def _hours_of(self, episodes: tuple[Episode, ...]) -> NDArray[np.bool_]:

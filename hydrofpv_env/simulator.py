@@ -38,16 +38,6 @@ def _flag(name: str, value: object) -> bool:
     return bool(value)
 
 
-def _clear_of_tests(windows: Windows, scenario: Scenario) -> Windows:
-    """The windows whose long price history holds no test episode. Generated years follow those closely."""
-    tested = np.zeros(len(scenario.hours) + 1, np.int64)
-    for episode in scenario.episodes:
-        tested[episode.start + 1 : episode.rows.stop + 1] |= episode.split == "test"
-    tested = tested.cumsum()
-    clear = tested[windows.start] == tested[np.maximum(windows.start - HISTORY_HOURS, 0)]
-    return Windows(**{name: column[clear] for name, column in vars(windows).items()})
-
-
 def _own(array: NDArray[Any]) -> NDArray[Any]:
     """A plain, writable copy. It goes by bytes, since the fields of the kernel's records overlap."""
     return np.ndarray(array.shape, array.dtype, bytearray(array.tobytes()))
@@ -130,7 +120,10 @@ class Simulator:
         parts = [Windows.of(self.episodes)]
         if random_windows:
             windows = self.scenario.training_windows(self.split)
-            parts.append(_clear_of_tests(windows, self.scenario) if self.layout.version else windows)
+            if self.layout.version:
+                # Generated years follow the test episodes more closely than -v1's history reaches back.
+                windows = self.scenario.without_tests_before(windows, HISTORY_HOURS)
+            parts.append(windows)
         if not len(parts[-1].start):
             raise InputError(f"Scenario {site.name!r} has no training window. Pass random_windows=False.")
         periods = np.zeros(sum(len(part.start) for part in parts), r.PERIOD)
@@ -171,26 +164,22 @@ class Simulator:
     @functools.cached_property
     def step(self) -> Callable[..., int]:
         """The kernel's step on `actions`, from its `obs` argument on."""
-        kernel: Callable[..., int] = planning.step if self.planned_m3.size else batch.step
-        bound = (
-            self.tape,
-            self.deck,
-            self.state,
-            self.actions,
-            *[self.planned_m3] * (kernel is planning.step),
-        )
+        kernel: Callable[..., int] = batch.step
+        bound: tuple[Any, ...] = (self.tape, self.deck, self.state, self.actions)
+        if self.planned_m3.size:
+            kernel, bound = planning.step, (*bound, self.planned_m3)
         return functools.partial(
             entry_point(kernel, *bound, *self.outputs(), np.zeros(0, bool), 0, 0, False), *bound
         )
 
     def extras(self) -> dict[str, Floats]:
         """What `info` holds per environment beside the keys of -v0."""
-        extras = (
-            {"net_revenue": self.state.clocks["earned"].flatten()[: self.num_envs]}
-            if self.layout.version
-            else {}
-        )
-        return extras | ({"hourly_release_m3": self.planned_m3.copy()} if self.planned_m3.size else {})
+        extras = {}
+        if self.layout.version:
+            extras["net_revenue"] = self.state.clocks["earned"].flatten()[: self.num_envs]
+        if self.planned_m3.size:
+            extras["hourly_release_m3"] = self.planned_m3.copy()
+        return extras
 
     @property
     def hours_left(self) -> NDArray[np.int64]:
