@@ -13,7 +13,7 @@ from hydrofpv_env import load_scenario
 from hydrofpv_env.kernel.records import CURVE_POINTS, SUMMARY_HOURS
 from hydrofpv_env.layout import Layout
 from hydrofpv_env.scenarios.markets import market_of
-from hydrofpv_env.tape import plant_records, usable_room
+from hydrofpv_env.tape import plant_records, solar_shares, usable_room
 from hydrofpv_env.value import CUSHION, WEIGHTS, past_curves
 
 ROWS, MONTHS_PER_MARKET, RIDGE = 720 // SUMMARY_HOURS, 550, 0.003
@@ -63,7 +63,8 @@ class Months:
     def __init__(self):
         scenario, rng = load_scenario("markets", final_fit=True), np.random.default_rng(0)
         layout, windows = Layout(scenario.site, scenario.site.price_lookahead, False), scenario.windows
-        plant, room = plant_records(layout)[0], usable_room(scenario, layout)[:, 0]
+        plants = plant_records(layout)
+        plant, room = plants[0], usable_room(layout, plants, solar_shares(scenario, plants)[1])[:, 0]
         self.curves = past_curves(scenario.price, room, layout.lookahead - 1)
         blurred = pd.Series(scenario.price).clip(lower=0).rolling(5, 1, center=True, win_type="triang").mean()
         self.price, self.room = (np.array(each).reshape(-1, SUMMARY_HOURS) for each in (blurred, room))

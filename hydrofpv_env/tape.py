@@ -90,18 +90,18 @@ def _sums(series: Floats) -> Floats:
     return np.concatenate([np.zeros_like(series[:1]), np.nancumsum(series, axis=0)])
 
 
-def usable_room(scenario: Scenario, layout: Layout) -> Floats:
+def usable_room(layout: Layout, plants: Records, forecast_share: Floats) -> Floats:
     """Hour × plant: the release above the minimum that the line could carry beside the forecast FPV output.
 
     It is a share of the largest release.
     """
-    plants, hydro_mw = plant_records(layout), np.array([plant.hydro_mw for plant in layout.site.plants])
+    hydro_mw = np.array([plant.hydro_mw for plant in layout.site.plants])
     floors = plants["release_min"] * plants["per_release"]
-    turbined = np.minimum(plants["export_mwh"] * (1 - _solar_shares(scenario, plants)[1]) / hydro_mw, 1.0)
+    turbined = np.minimum(plants["export_mwh"] * (1 - forecast_share) / hydro_mw, 1.0)
     return np.asarray(np.maximum(turbined * (plants["turbine_max"] / plants["release_max"]), floors) - floors)
 
 
-def _solar_shares(scenario: Scenario, plants: Records) -> tuple[Floats, Floats]:
+def solar_shares(scenario: Scenario, plants: Records) -> tuple[Floats, Floats]:
     """The FPV output as a share of the line, and its forecast."""
     share = np.minimum(scenario.solar_mwh / plants["export_mwh"], 1.0)
     return share, np.nan_to_num(_same_hour_before(share, SOLAR_FORECAST_DAYS))
@@ -146,7 +146,7 @@ def _build(scenario: Scenario, layout: Layout) -> Tape:
     # No lake loses more than this in an hour.
     plants["drain_m3"] = plants["release_max"] + np.nanmax(evaporation, axis=0)
 
-    solar_share, forecast_share = _solar_shares(scenario, plants)
+    solar_share, forecast_share = solar_shares(scenario, plants)
     flows = np.zeros((hours, count), r.FLOWS)
     flows["inflow"], flows["evaporation"] = np.nan_to_num(scenario.inflow_m3), np.nan_to_num(evaporation)
     flows["solar_mwh"], flows["saved"] = solar_mwh, scenario.saved_m3
@@ -160,7 +160,7 @@ def _build(scenario: Scenario, layout: Layout) -> Tape:
         sums["forecast"] = _sums(scenario.inflow_forecast_m3)
         inflow_outlook = np.minimum(scenario.inflow_forecast_m3 * plants["per_release"], INFLOW_BOUND)
 
-    floors, room = plants["release_min"] * plants["per_release"], usable_room(scenario, layout)
+    floors, room = plants["release_min"] * plants["per_release"], usable_room(layout, plants, forecast_share)
     weeks = np.zeros(-(-hours // r.SUMMARY_HOURS), r.WEEK)
     curves = np.zeros((len(weeks), count), r.CURVE)
     known = min(layout.lookahead, 24, scenario.episodes[0].hours)
