@@ -23,13 +23,18 @@ def run(policy: Policy, scenario: Scenario, split: str, **options: Any) -> list[
     """One trajectory per episode. `options` go to the environment."""
     stage = make_stage(scenario, split, options)
     if not isinstance(policy, Foreign):
-        return run_own(
-            policy, stage.showing(policy.reader.layout.version) if isinstance(policy, CausalPolicy) else stage
-        )
+        return run_own(policy, own_stage(policy, stage))
     cast = Cast(policy, stage)
     trajectories = cast.play()
     _warn_of(cast)
     return trajectories
+
+
+def own_stage(policy: CausalPolicy | HindsightPolicy, stage: Stage) -> Stage:
+    """Where one of the project's own policies plays: by the hour, on the observation that it reads."""
+    if isinstance(policy, CausalPolicy):
+        return stage.showing(policy.reader.layout.version)
+    return stage.by_the_hour()
 
 
 def run_own(policy: CausalPolicy | HindsightPolicy, stage: Stage) -> list[Trajectory]:

@@ -17,7 +17,7 @@ from hydrofpv_policies.foreign import Foreign
 from hydrofpv_policies.outside.casting import Cast
 from hydrofpv_policies.outside.origin import Origin
 from hydrofpv_policies.outside.wrapping import Wrap
-from hydrofpv_policies.policy import CausalPolicy, HindsightPolicy
+from hydrofpv_policies.policy import HindsightPolicy
 from hydrofpv_policies.references import MET, cached_runs, contract_errors, oracle_runs
 from hydrofpv_policies.registry import (
     BUILDERS,
@@ -29,7 +29,7 @@ from hydrofpv_policies.registry import (
     opened,
     seeds_of,
 )
-from hydrofpv_policies.running import run_own
+from hydrofpv_policies.running import own_stage, run_own
 from hydrofpv_policies.stage import Stage, make_stage, released_spec
 
 __all__ = ["Comparison", "Result", "compare", "evaluate", "without_failing_baselines"]
@@ -92,14 +92,11 @@ def _played(entry: _Entry, stage: Stage, seed: int) -> Result:
             conditions.append(policy.stage.conditions() | {"wrappers": policy.wrappers})
             caveats += policy.caveats()
             continue
-        own = (
-            stage.showing(policy.reader.layout.version)
-            if isinstance(policy, CausalPolicy)
-            else stage.by_the_hour()
-        )
-        conditions.append(own.conditions() | {"wrappers": []})
+        own = own_stage(policy, stage)
+        settled = own.conditions()
+        conditions.append(settled | {"wrappers": []})
         if isinstance(source, str) and source in CACHED:
-            guard = own.conditions()["options"]["contract_guard"]
+            guard = settled["options"]["contract_guard"]
             runs.append(cached_runs(source, policy, stage.scenario, stage.split, guard))
         else:
             runs.append(run_own(policy, own))
