@@ -67,10 +67,10 @@ class Mpc(CausalPolicy):
 
     def releases_given(self, view: View, curves: Floats, usable: Floats) -> Floats:
         wanted, _, fits = self._one_by_one(view, curves, usable)
-        for env in np.flatnonzero(~fits).tolist():
-            plan = self.river.plan(view, env, np.maximum(curves[env], 0.0), usable[env])
-            if plan is not None:
-                wanted[env] = plan[0]
+        if not fits.all():
+            planned = self.river.first_releases(view, np.flatnonzero(~fits), np.maximum(curves, 0.0), usable)
+            for env, releases in planned:
+                wanted[env] = releases
         if self.reader.layout.limited:
             # The program has only the mean limits of later hours, where the guard has each.
             return np.where(view.plants["has_target"], wanted, within_guard(view, wanted))
@@ -82,7 +82,7 @@ class Mpc(CausalPolicy):
         _, theta, fits = self._one_by_one(view, curves, usable)
         if fits[0] and len(view.plants) == 1:
             return np.asarray(theta[0])
-        return self.river.water_values(view, np.maximum(curves[0], 0.0), usable[0])
+        return self.river.water_values(view, np.maximum(curves, 0.0), usable)
 
     def _one_by_one(
         self, view: View, curves: Floats, usable: Floats

@@ -1,4 +1,7 @@
-"""What a planner assumes of the hours that the observation does not show one by one."""
+"""What a planner assumes of the hours that the observation does not show one by one.
+
+`envs` are environments with the same hours left and known, whose plants are planned side by side.
+"""
 
 import numpy as np
 
@@ -7,6 +10,7 @@ from hydrofpv_env.kernel.rule_entries import LONGEST_DAY_HOURS
 from hydrofpv_env.operating import Limits, tightened
 from hydrofpv_env.scenario import Floats
 from hydrofpv_policies.solvers.network import Problem
+from hydrofpv_policies.solvers.program import Indices
 from hydrofpv_policies.view import View
 
 # Days' mean prices differ by about this share of what hours' prices do. In each hour after the published
@@ -16,19 +20,20 @@ DAILY_SPREAD, LASTING = 0.65, 0.6 * np.exp(-np.arange(DAY_HOURS) / 14)
 SINGLE_PLANT_HOURS, LEAST_SINGLE_HOURS = 745, 72
 
 
-def priced_hours(view: View, env: int) -> tuple[Floats, Floats]:
-    """The prices of the hours to plan singly, and their room on the line, hour × plant.
+def priced_hours(view: View, envs: Indices) -> tuple[Floats, Floats]:
+    """The hours to plan singly: their prices, env × hour, and their room on the line, env × plant × hour.
 
     A range or a start binds hours beyond the published ones, so those rules get a day more at usual prices.
     """
-    layout, plants, known = view.reader.layout, view.plants, _single_hours(view, env)
-    price, room_mwh = view.known_prices[env, :known], view.known_room_mwh[env, :, :known].T
-    later = np.arange(known, min(layout.lookahead + DAY_HOURS, view.hours_left[env]))
+    layout, plants, known = view.reader.layout, view.plants, _single_hours(view, envs[0])
+    price, room_mwh = view.known_prices[envs, :known], view.known_room_mwh[envs, :, :known]
+    later = np.arange(known, min(layout.lookahead + DAY_HOURS, view.hours_left[envs[0]]))
     if not (layout.limited or layout.shaped) or not len(later):
         return price, room_mwh
-    usual = view.later_prices[env] + LASTING * view.entry("price_surprise")[env]
-    room = plants["line_mwh"] - view.solar_day[env][:, later % DAY_HOURS].T * plants["export_mwh"]
-    return np.append(price, usual[later - layout.lookahead]), np.vstack([room_mwh, np.maximum(room, 0.0)])
+    usual = view.later_prices[envs] + LASTING * view.entry("price_surprise")[envs]
+    solar_mwh = view.solar_day[envs][:, :, later % DAY_HOURS] * plants["export_mwh"][:, None]
+    room = np.maximum(plants["line_mwh"][:, None] - solar_mwh, 0.0)
+    return np.hstack([price, usual.take(later - layout.lookahead, axis=1)]), np.dstack([room_mwh, room])
 
 
 def _single_hours(view: View, env: int) -> int:
@@ -36,15 +41,14 @@ def _single_hours(view: View, env: int) -> int:
     return min(int(view.known_hours[env]), most)
 
 
-def later_curve(view: View, env: int, curve: Floats) -> Floats:
-    """`curve`, moved to that of the forecast prices not planned singly, by their share of the rest."""
-    first, known = _single_hours(view, env), view.known_hours[env]
+def later_curves(view: View, envs: Indices, curves: Floats) -> Floats:
+    """`curves`, moved to that of the forecast prices not planned singly, by their share of the rest."""
+    first, known = _single_hours(view, envs[0]), view.known_hours[envs[0]]
     if first == known:
-        return curve
-    forecast = np.quantile(
-        np.maximum(view.known_prices[env, first:known], 0.0), np.linspace(0.98, 0.02, curve.shape[1])
-    )
-    return np.asarray(curve + (forecast - curve) * (known - first) / (view.hours_left[env] - first))
+        return curves
+    shares = np.linspace(0.98, 0.02, curves.shape[2])
+    forecast = np.quantile(np.maximum(view.known_prices[envs, first:known], 0.0), shares, axis=1).T[:, None]
+    return np.asarray(curves + (forecast - curves) * (known - first) / (view.hours_left[envs[0]] - first))
 
 
 def limits(view: View, env: int, singles: int) -> Limits | None:
@@ -96,15 +100,18 @@ def later_sales(problem: Problem, curve: Floats, usable: Floats) -> tuple[Floats
 
 
 def final_storage(problem: Problem, prices: Floats, widths_m3: Floats) -> tuple[Floats, Floats]:
-    """What one plant's storage is worth after the priced hours, as `pond.plan` takes it."""
-    plant, first, limits = problem.plants[0], len(problem.price), problem.hourly
-    later, least = len(problem.inflow) - first, limits.low[0, first:].sum()
-    penalty, kept = float(np.ravel(problem.penalty)[0]), plant["final_value"] / problem.money_unit
+    """What each pond's storage is worth after the priced hours, as `pond.plans` takes it."""
+    plants, first, limits = problem.plants, len(problem.price), problem.hourly
+    later, least = len(problem.inflow) - first, limits.low[:, first:].sum(axis=1)
+    penalty, nothing = np.broadcast_to(problem.penalty, len(plants)), np.zeros(len(plants))
     # Each use of the water, with the volume that it takes: selling, bypassing, and keeping.
-    slopes = np.append(prices * problem.mwh_per_m3(problem.storage), (0.0, kept))
-    bypassed = max(limits.high[0, first:].sum() - least - later * widths_m3.sum(), 0.0)
-    room = max(plant["storage_max"] - problem.due[0], 0.0) * plant["at_least"]
-    widths, order = np.append(later * widths_m3, (bypassed, room)), np.argsort(-slopes)
-    enough = problem.due[0] + least - problem.inflow[first:].sum()
-    beyond = 0.0 if plant["at_least"] or later else -penalty
-    return enough + np.append(0.0, np.cumsum(widths[order])), np.hstack([penalty, slopes[order], beyond])
+    sold = prices * problem.mwh_per_m3(problem.storage)[:, None]
+    slopes = np.column_stack([sold, nothing, plants["final_value"] / problem.money_unit])
+    bypassed = np.maximum(limits.high[:, first:].sum(axis=1) - least - later * widths_m3.sum(axis=1), 0.0)
+    room = np.maximum(plants["storage_max"] - problem.due, 0.0) * plants["at_least"]
+    widths = np.column_stack([later * widths_m3, bypassed, room])
+    order = np.arange(len(plants))[:, None], np.argsort(-slopes)
+    enough = problem.due + least - np.ascontiguousarray(problem.inflow[first:].T).sum(axis=1)
+    beyond = nothing if later else np.where(plants["at_least"], 0.0, -penalty)
+    edges = enough[:, None] + np.column_stack([nothing, np.cumsum(widths[order], axis=1)])
+    return edges, np.column_stack([penalty, slopes[order], beyond])

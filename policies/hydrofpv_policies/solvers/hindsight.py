@@ -127,12 +127,15 @@ def by_backward_pass(replay: Replay, problem: Problem, run: Trajectory) -> Traje
 
 def over_storage(replay: Replay, problem: Problem) -> tuple[Trajectory, float] | None:
     """The best run of a pond that `pond` suits, and a bound on all, which a curved head leaves open."""
-    if not pond.suits(problem):
+    if not (pond.is_pond(problem.plants) and pond.suits(problem)):
         return None
     plant, penalty = replay.plants[0], replay.scenario.site.penalty_per_m3
     slopes = plant["final_value"] + np.array([penalty, 0.0 if plant["at_least"] else -penalty])
-    if (found := pond.plan(problem, problem.due, slopes, POND_TOLERANCE)) is None:
+    releases, (bound,) = pond.plans(
+        problem, problem.due[None], slopes[None], POND_TOLERANCE, len(problem.price)
+    )
+    if bound == np.inf:
         return None
-    run = replay.follow(found[0])
+    run = replay.follow(releases.T)
     known = fixed_revenue(replay, problem, run) + plant["final_value"] * (problem.due[0] - problem.storage[0])
-    return run, np.inf if plant["head_b"] > 0 else found[1] + known
+    return run, np.inf if plant["head_b"] > 0 else float(bound + known)

@@ -35,6 +35,9 @@ class Problem:
 
     `limits`, already tightened, replace the plants' own. `running` tells which plants had output in the
     hour before. A unit of the problem's money is `money_unit` of the site's currency.
+
+    For `pond`, the plants may be one lone plant in several environments. Each then has a `price` and a
+    `money_unit` of its own.
     """
 
     plants: Records
@@ -50,7 +53,7 @@ class Problem:
     corridor: Floats | None = None
     limits: Limits | None = None
     running: Floats | float = 0.0
-    money_unit: float = 1.0
+    money_unit: Floats | float = 1.0
 
     @cached_property
     def hourly(self) -> Limits:
@@ -74,7 +77,7 @@ class Problem:
     def caps_m3(self, mwh_per_m3: Floats) -> Floats:
         """Priced hour × plant: the useful flow beyond which no more is sold."""
         forced_mwh = np.where(self.plants["bypass"], 0.0, self.plants["line_mwh"])
-        sold_mwh = np.where(self.price[:, None] < 0, forced_mwh, self.room_mwh)
+        sold_mwh = np.where(self.price.reshape(len(self.price), -1) < 0, forced_mwh, self.room_mwh)
         return np.asarray(sold_mwh / np.maximum(mwh_per_m3, 1e-30))
 
     @cached_property

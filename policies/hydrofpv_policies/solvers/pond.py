@@ -7,9 +7,9 @@ and so the first one bounds every plan. Volumes are in hours of the turbines.
 
 import numpy as np
 
-from hydrofpv_env.kernel.jit import call, compiled
+from hydrofpv_env.kernel.jit import compiled, entry_point
 from hydrofpv_env.kernel.ramps import clip
-from hydrofpv_env.kernel.records import Record
+from hydrofpv_env.kernel.records import Record, Records
 from hydrofpv_env.scenario import Floats
 from hydrofpv_policies.solvers import pieces as p
 from hydrofpv_policies.solvers.network import Problem
@@ -33,17 +33,21 @@ SLACK = 1e-9
 GAIN, INFLOW, EVAPORATION, LOW, HIGH, TURBINE, CAP = range(7)
 
 
-def suits(problem: Problem) -> bool:
-    """Whether the storage and the running of one plant are all the state that there is."""
-    plant, limits = problem.plants[0], problem.limits
+def is_pond(plants: Records) -> bool:
+    """Whether this is one plant that owes a storage, with a top to its lake and no ramp that binds."""
+    plant = plants[0]
     return bool(
-        len(problem.plants) == 1
-        and problem.shaped[0]
+        len(plants) == 1
         and plant["has_target"]
         and plant["storage_max"] < np.inf
         and min(plant["ramp_up"], plant["ramp_down"]) >= plant["release_max"]
-        and (limits is None or limits.span.min() >= plant["release_max"] * (1 - 1e-6))
     )
+
+
+def suits(problem: Problem) -> bool:
+    """Whether a pond has zones to choose, and no daily range that would add to its state."""
+    limits, top = problem.limits, problem.plants[0]["release_max"]
+    return bool(problem.shaped[0] and (limits is None or limits.span.min() >= top * (1 - 1e-6)))
 
 
 @compiled
@@ -71,10 +75,12 @@ def _offers(plant: Record, hour: Floats, low: float, high: float) -> Floats:
 
 
 @compiled
-def _worth_of_water(plant: Record, hour: Floats, later: Floats, runs: bool, top: float) -> Floats:
+def _worth_of_water(
+    plant: Record, hour: Floats, offers: Floats, later: Floats, runs: bool, top: float
+) -> Floats:
     """What the hour's water is worth, if the plant `runs` or not, and what is left is worth `later`."""
     least, most, best = hour[INFLOW], hour[INFLOW] + top, np.empty((0, 4))
-    for offer in _offers(plant, hour, hour[LOW], hour[HIGH]):
+    for offer in offers:
         if offer[p.RUNS] == runs:
             split = best_split(
                 later, offer[p.FIRST], offer[p.LAST], offer[p.USEFUL], offer[p.SLOPE], least, most
@@ -82,9 +88,9 @@ def _worth_of_water(plant: Record, hour: Floats, later: Floats, runs: bool, top:
             best = upper(best, split)
     if least < hour[LOW]:
         # Below its minimum release, a pond lets go all that it has.
-        offers = _offers(plant, hour, 0.0, hour[LOW])
-        dry, count = np.empty((len(offers), 4)), 0
-        for offer in offers:
+        small = _offers(plant, hour, 0.0, hour[LOW])
+        dry, count = np.empty((len(small), 4)), 0
+        for offer in small:
             if offer[p.RUNS] == runs:
                 start, end = max(offer[p.FIRST], least), min(offer[p.LAST] + SLACK, hour[LOW], most)
                 count = append(dry, count, start, end, offer[p.USEFUL] + value(later, 0, 0.0), offer[p.SLOPE])
@@ -116,14 +122,16 @@ def _plan(
     plant: Record,
     hours: Floats,
     final: Floats,
+    top: float,
     storage: float,
     runs: bool,
     start_cost: float,
     tolerance: float,
-) -> tuple[Floats, float]:
-    top, segments = final[-1, END], 0
-    most = top + hours[:, INFLOW].max() + 1.0
-    stopped = running = final
+    releases: Floats,
+) -> float:
+    """Fill `releases` with those of the first hours, and return the bound. It is infinite after giving up."""
+    stopped = running = moved(final, 0.0, 0.0, 0.0, top)
+    most, segments = top + hours[:, INFLOW].max() + 1.0, 0
     # For each hour from the last: what its leftover water is worth after a stop, and after running.
     worths = []
     for at in range(len(hours) - 1, -1, -1):
@@ -135,46 +143,56 @@ def _plan(
         worths.append(later)
         segments += len(stopped) + len(running)
         if segments > MAX_SEGMENTS:
-            return np.empty(0), np.inf
-        off = moved(_worth_of_water(plant, hour, later[0], False, top), -hour[INFLOW], 0.0, 0.0, top)
-        on = moved(_worth_of_water(plant, hour, later[1], True, top), -hour[INFLOW], 0.0, 0.0, top)
+            return np.inf
+        offers, inflow = _offers(plant, hour, hour[LOW], hour[HIGH]), hour[INFLOW]
+        off = moved(_worth_of_water(plant, hour, offers, later[0], False, top), -inflow, 0.0, 0.0, top)
+        on = moved(_worth_of_water(plant, hour, offers, later[1], True, top), -inflow, 0.0, 0.0, top)
         stopped = simplified(upper(off, moved(on, 0.0, -start_cost, 0.0, top)), tolerance, 0.0, top)
         running = simplified(upper(off, on), tolerance, 0.0, top)
         if not len(stopped):
-            return np.empty(0), np.inf
-    releases, bound = np.empty(len(hours)), 0.0
-    for at in range(len(hours)):
+            return np.inf
+    bound = 0.0
+    for at in range(len(releases)):
         water, cost = storage + hours[at, INFLOW], 0.0 if runs else start_cost
         stopped, running = worths[len(hours) - 1 - at]
         releases[at], runs, worth = _choose(plant, hours[at], water, stopped, running, cost)
         storage = min(max(water - releases[at] - hours[at, EVAPORATION], 0.0), top)
         bound = bound if at else worth
-    return releases, bound
+    return bound
 
 
-def plan(problem: Problem, edges_m3: Floats, slopes: Floats, tolerance: float) -> tuple[Floats, float] | None:
-    """The releases of the priced hours, and a bound on what any earn. None if the pond is too large for that.
+def plans(
+    problem: Problem, edges_m3: Floats, slopes: Floats, tolerance: float, hours: int
+) -> tuple[Floats, Floats]:
+    """Per pond: its releases in the first `hours`, and a bound on what any earn. A large one's is infinite.
 
-    The storage after those hours is worth nothing at the first of `edges_m3`, and gains `slopes` per m³
-    below the first, between them and above the last. `tolerance` is what may be lost in each hour, as a
-    share of a typical one's revenue. The head stays as it starts.
+    Per pond, the storage after the priced hours is worth nothing at the first of `edges_m3`, and gains
+    `slopes` per m³ below the first, between them and above the last. `tolerance` is what may be lost in each
+    hour, as a share of a typical one's revenue. The head stays as it starts.
     """
-    plant, count, limits = problem.plants[0], len(problem.price), problem.hourly
-    unit, bottom, mwh_per_m3 = plant["turbine_max"], plant["storage_min"], problem.mwh_per_m3(problem.storage)
-    gain = problem.price * mwh_per_m3 * unit
-    money = max(np.abs(gain).mean(), 1e-9 * np.abs(slopes).max() * unit)
-    flows = problem.inflow[:, 0], problem.evaporation[:, 0], limits.low[0], limits.high[0], limits.turbine[0]
-    volumes = [each[:count] / unit for each in (*flows, problem.caps_m3(mwh_per_m3)[:, 0])]
+    plants, count, limits = problem.plants, len(problem.price), problem.hourly
+    unit, bottom = plants["turbine_max"][:, None], plants["storage_min"][:, None]
+    mwh_per_m3 = problem.mwh_per_m3(problem.storage)
+    gain = np.ascontiguousarray(problem.price.T) * mwh_per_m3[:, None] * unit
+    money = np.maximum(np.abs(gain).mean(axis=1), 1e-9 * np.abs(slopes).max(axis=1) * unit[:, 0])[:, None]
+    flows = problem.inflow.T, problem.evaporation.T, limits.low, limits.high, limits.turbine
+    volumes = [each[:, :count] / unit for each in (*flows, problem.caps_m3(mwh_per_m3).T)]
+    tables = np.ascontiguousarray(np.dstack([gain / money, *volumes]))
 
     edges, rates = (edges_m3 - bottom) / unit, slopes * unit / money
-    heights = np.append(0.0, np.cumsum(rates[1:-1] * np.diff(edges)))
-    bases = np.append(-rates[0] * edges[0], heights - rates[1:] * edges)
-    lines = np.column_stack([np.append(-np.inf, edges), np.append(edges, np.inf), bases, rates])
-    final = call(moved, lines, 0.0, 0.0, 0.0, float(plant["storage_max"] - bottom) / unit)
-
-    state = float(problem.storage[0] - bottom) / unit, bool(np.ravel(problem.running)[0])
-    cost = float(plant["start_cost"] / problem.money_unit / money)
-    releases, bound = call(
-        _plan, plant, np.column_stack([gain / money, *volumes]), final, *state, cost, tolerance
+    heights = np.hstack([0 * unit, np.cumsum(rates[:, 1:-1] * np.diff(edges), axis=1)])
+    bases = np.hstack([-rates[:, :1] * edges[:, :1], heights - rates[:, 1:] * edges])
+    far = np.full_like(unit, np.inf)
+    finals = np.ascontiguousarray(
+        np.dstack([np.hstack([-far, edges]), np.hstack([edges, far]), bases, rates])
     )
-    return (releases[:, None] * unit, bound * money) if len(releases) else None
+
+    tops, storages = ((each - bottom[:, 0]) / unit[:, 0] for each in (plants["storage_max"], problem.storage))
+    runs = np.broadcast_to(problem.running, len(plants)) != 0
+    costs = plants["start_cost"] / problem.money_unit / money[:, 0]
+    releases = np.zeros((len(plants), min(hours, count)))
+    states = (each.tolist() for each in (tops, storages, runs, costs, np.full(len(plants), tolerance)))
+    ponds = list(zip(plants, tables, finals, *states, releases, strict=True))
+    plan = entry_point(_plan, *ponds[0])
+    bounds = np.array([plan(*pond) for pond in ponds])
+    return releases * unit, bounds * money[:, 0]

@@ -1,5 +1,6 @@
 """Plans a whole river from one observation, to the episode's end, by a linear program."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from hydrofpv_env.kernel.observation import OWED_BOUNDS
 from hydrofpv_env.scenario import Floats
 from hydrofpv_policies.solvers import beam, foresight, pond, sales, switching
 from hydrofpv_policies.solvers.network import SHORT, SPILL, Network, Problem
-from hydrofpv_policies.solvers.program import Solution, Solver
+from hydrofpv_policies.solvers.program import Indices, Solution, Solver
 from hydrofpv_policies.solvers.turbines import Turbines
 from hydrofpv_policies.view import Reader, View
 
@@ -30,12 +31,16 @@ POND_TOLERANCE = 0.02
 # this share of an hour's largest release away.
 FINED, MOST_NUDGES, NUDGE = 3 / PENALTY_FACTOR, 20, 1e-3
 
+# What `foresight.later_sales` returns.
+Sales = tuple[Floats, Floats]
+
 
 class RiverPlanner:
     """A site's constants for the program. It keeps nothing from one hour to the next."""
 
     def __init__(self, reader: Reader) -> None:
         plants, given = reader.plants, reader.layout.site.plants
+        self._is_pond = pond.is_pond(plants)
         self._usual_m3 = np.array([plant.storage_initial_m3 for plant in given])
         self._due_m3 = np.array([plant.storage_due_m3 or 0.0 for plant in given])
         # A m³'s energy from each plant down. A plant's obligation outweighs all of those below it together.
@@ -45,18 +50,38 @@ class RiverPlanner:
                 self._mwh_per_m3[at] += self._mwh_per_m3[below]
                 self._weights[at] = min(2 * self._weights[below], MAX_WEIGHT)
 
-    def plan(self, view: View, env: int, curve: Floats, usable: Floats) -> Floats | None:
-        """Releases per step and plant, the published hours first. None if HiGHS finds no plan.
+    def first_releases(
+        self, view: View, envs: Indices, curves: Floats, usable: Floats
+    ) -> Iterator[tuple[int, Floats]]:
+        """Each of `envs` for which a plan is found, with this hour's releases.
 
-        Per plant, `curve` and `usable` say what water earns after those hours, as the observation's do.
+        Per environment and plant, `curves` and `usable` say what water earns after the published hours.
         """
-        problem = self._problem(view, env, curve)
-        prices, widths_m3 = foresight.later_sales(problem, foresight.later_curve(view, env, curve), usable)
-        if pond.suits(problem):
-            final = foresight.final_storage(problem, prices[0], widths_m3[0])
-            if (found := pond.plan(problem, *final, POND_TOLERANCE)) is not None:
-                return found[0]
-        network, turbines = self._network(problem, view.owed_m3[env], prices, widths_m3)
+        for group in self._groups(view, envs):
+            problem, later = self._posed(view, group, curves, usable)
+            if self._is_pond and pond.suits(problem):
+                final = foresight.final_storage(problem, *later)
+                releases, bounds = pond.plans(problem, *final, POND_TOLERANCE, 1)
+                yield from zip(group[bounds < np.inf].tolist(), releases[bounds < np.inf], strict=True)
+                unplanned = group[bounds == np.inf, None]
+                programs = [(env[0], *self._posed(view, env, curves, usable)) for env in unplanned]
+            else:
+                programs = [(group[0], problem, later)]
+            for env, problem, later in programs:
+                if (plan := self._by_program(problem, view.owed_m3[env], later)) is not None:
+                    yield int(env), plan[0]
+
+    def _groups(self, view: View, envs: Indices) -> list[Indices]:
+        """Posing a pond's problem costs more than solving it, so those that are alike are posed together."""
+        layout = view.reader.layout
+        if not (self._is_pond and layout.shaped) or layout.limited:
+            return list(envs[:, None])
+        kinds = view.hours_left[envs] * (layout.site.horizon_hours + 1) + view.known_hours[envs]
+        return [envs[kinds == kind] for kind in np.unique(kinds)]
+
+    def _by_program(self, problem: Problem, owed_m3: Floats, later: Sales) -> Floats | None:
+        """Releases per step and plant, the published hours first. None if HiGHS finds no plan."""
+        network, turbines = self._network(problem, owed_m3, *later)
         solver = network.program.solver(presolve="off")
         plan = relaxed = solver.solve()
         if relaxed is not None and turbines.undecided(relaxed)[:ZONE_HOURS].any():
@@ -69,10 +94,9 @@ class RiverPlanner:
                 plan = max(filter(None, (plan, other)), key=lambda each: each.gain, default=coaxed)
         return None if plan is None else network.releases(plan)
 
-    def water_values(self, view: View, curve: Floats, usable: Floats) -> Floats:
+    def water_values(self, view: View, curves: Floats, usable: Floats) -> Floats:
         """Per plant of one environment: the gain from a further m³ in its lake, and in any contract."""
-        problem = self._problem(view, 0, curve)
-        later = foresight.later_sales(problem, foresight.later_curve(view, 0, curve), usable)
+        problem, later = self._posed(view, np.array([0]), curves, usable)
         values = self._margins(problem, view, later)
         # A plan may just meet an obligation, so that a m³ more is fined and a m³ less is not, or the reverse.
         for at in np.flatnonzero(np.abs(values) > FINED * np.min(problem.penalty))[:MOST_NUDGES]:
@@ -81,7 +105,7 @@ class RiverPlanner:
             values[at] = self._margins(replace(problem, due=due), view, later)[at]
         return values
 
-    def _margins(self, problem: Problem, view: View, later: tuple[Floats, Floats]) -> Floats:
+    def _margins(self, problem: Problem, view: View, later: Sales) -> Floats:
         network, _ = self._network(problem, view.owed_m3[0], *later)
         solver = network.program.solver(presolve="off")
         if solver.solve() is None:
@@ -90,38 +114,50 @@ class RiverPlanner:
         owed = margins[network.met] * (view.plants["has_target"] == 0)
         return np.asarray((margins[network.balance[0]] + owed) / network.unit)
 
-    def _problem(self, view: View, env: int, curve: Floats) -> Problem:
-        plants, left, arrivals = view.plants, view.hours_left[env], view.arrivals_m3[env].T
-        price, room_mwh = foresight.priced_hours(view, env)
-        inflow = view.known_inflow_m3[env].T
-        inflow = inflow[np.minimum(np.arange(left), len(inflow) - 1)]
-        inflow[: len(arrivals)] += arrivals[:left]
+    def _posed(self, view: View, envs: Indices, curves: Floats, usable: Floats) -> tuple[Problem, Sales]:
+        """The problem of one environment, or of several ponds side by side."""
+        problem = self._problem(view, envs, curves[envs])
+        curve = foresight.later_curves(view, envs, curves[envs]).reshape(len(problem.plants), -1)
+        return problem, foresight.later_sales(problem, curve, usable[envs].ravel())
+
+    def _problem(self, view: View, envs: Indices, curves: Floats) -> Problem:
+        layout, plants, left = view.reader.layout, view.plants, view.hours_left[envs[0]]
+        price, room_mwh = foresight.priced_hours(view, envs)
+        arrivals, inflow, spread = view.arrivals_m3[envs], view.known_inflow_m3[envs], view.spread[envs]
+        inflow = inflow.take(np.arange(left), axis=2, mode="clip")
+        inflow[:, :, : arrivals.shape[2]] += arrivals[:, :, :left]
         costs = plants["final_value"] + plants["start_cost"] / plants["turbine_max"]
-        dearest = max(price.max(), curve.max(), (costs / self._mwh_per_m3).max() / view.spread[env], 1.0)
-        if not plants["bypass"].all():
-            dearest = max(dearest, -price.min())
+        at_stake = price if plants["bypass"].all() else np.abs(price)
+        tops = at_stake.max(axis=1), curves.max(axis=(1, 2)), (costs / self._mwh_per_m3).max() / spread
+        dearest = np.max(tops, axis=0, initial=1.0)[:, None]
         # An owed rate at the end of its range tells only that the target is lower, or higher, still.
-        rate, target = view.entry("owed_rate")[env], view.target_m3[env]
+        rate, target = view.entry("owed_rate")[envs], view.target_m3[envs]
         target = np.where(rate >= OWED_BOUNDS[1], np.minimum(target, self._due_m3), target)
         target = np.where(rate <= OWED_BOUNDS[0], np.maximum(target, self._due_m3), target)
-        if view.reader.layout.shaped:
+        alone = len(envs) == 1
+        copies = plants.copy() if alone else plants.repeat(len(envs))
+        if layout.shaped:
             # Where a curve is level, more release earns nothing, and the water is better kept as a reserve.
-            plants, typical = plants.copy(), np.abs(price).mean() * view.spread[env] * view.mwh_per_m3[env]
-            plants["final_value"] = np.maximum(plants["final_value"], RESERVE * typical * plants["at_least"])
+            typical = (np.abs(price).mean(axis=1) * spread)[:, None] * view.mwh_per_m3[envs]
+            reserve = RESERVE * typical * plants["at_least"]
+            copies["final_value"] = np.maximum(plants["final_value"], reserve).ravel()
+        inflow, room_mwh = (
+            np.ascontiguousarray(each.reshape(len(copies), -1).T) for each in (inflow, room_mwh)
+        )
         return Problem(
-            plants=plants,
-            price=price,
+            plants=copies,
+            price=price[0] if alone else price.T,
             room_mwh=room_mwh,
             inflow=inflow,
             evaporation=np.zeros_like(inflow),
-            late=arrivals[left:].sum(axis=0),
-            storage=np.clip(view.storage_m3[env], plants["storage_min"], plants["storage_max"]),
-            release=view.release_m3[env],
-            penalty=PENALTY_FACTOR * dearest * self._mwh_per_m3.max() * self._weights,
-            due=np.where(plants["has_target"], target, view.owed_m3[env]),
-            limits=foresight.limits(view, env, len(price)),
-            running=view.entry("running")[env] if view.reader.layout.ruled else 0.0,
-            money_unit=view.spread[env],
+            late=arrivals[:, :, left:].sum(axis=2).ravel(),
+            storage=np.clip(view.storage_m3[envs], plants["storage_min"], plants["storage_max"]).ravel(),
+            release=view.release_m3[envs].ravel(),
+            penalty=(PENALTY_FACTOR * dearest * self._mwh_per_m3.max() * self._weights).ravel(),
+            due=np.where(plants["has_target"], target, view.owed_m3[envs]).ravel(),
+            limits=foresight.limits(view, envs[0], price.shape[1]),
+            running=view.entry("running")[envs].ravel() if layout.ruled else 0.0,
+            money_unit=spread[0] if alone else spread,
         )
 
     def _network(
