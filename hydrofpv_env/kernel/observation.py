@@ -192,6 +192,7 @@ def _market(tape: Tape, lookahead: int, shown: Record, count: int, obs: Records,
         prefetch(tape.market, hour)
         prefetch(tape.market, hour + 2)
         prefetch(tape.weeks, (hour + 1) // r.SUMMARY_HOURS)
+        prefetch(tape.weeks, (hour + 1) // r.SUMMARY_HOURS + 1)
     for env in range(count):
         week, hour = tape.weeks[shown.row[env]], int64(ahead.hour[env])
         _prices(tape, week, int64(shown.hour[env]), int64(shown.left[env]), lookahead, obs, env)
