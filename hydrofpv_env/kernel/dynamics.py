@@ -136,8 +136,11 @@ def _fill(plant: Record, lake: Record, count: int) -> None:
 
 
 @inlined
-def _send(plant: Record, lake: Record, below: Record, channels: Records, count: int) -> None:
-    """Put the outflow into the plant's channel, and hand the plant below what comes out of it."""
+def _send(rivers: Any, plant: Record, lake: Record, lakes: Records, channels: Records, count: int) -> None:
+    """Put the outflow into the plant's channel, and hand any plant below what comes out of it."""
+    if rivers is None or plant.downstream < 0:
+        return
+    below = lakes[plant.downstream]
     first, last = plant.channel, plant.channel + plant.delay - 1
     for env in range(count):
         arriving = outflow = lake.release_m3[env] + lake.spill_m3[env]
@@ -183,8 +186,7 @@ def advance(tape: Tape, rules: Record, clock: Record, lakes: Records, channels: 
         _dispatch(tape.operating, plant, at, rules, clock, lake, count)
         _fill(plant, lake, count)
         _close(tape.operating, tape, rules, at, clock, lake, channels, count)
-        if plant.downstream >= 0:
-            _send(plant, lake, lakes[plant.downstream], channels, count)
+        _send(rivers, plant, lake, lakes, channels, count)
         charge(tape, clock, lakes, at, count)
 
     penalty_per_m3, per_reward, per_hydro_mwh = rules.penalty_per_m3, rules.per_reward, 1 / rules.hydro_mwh

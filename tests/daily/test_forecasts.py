@@ -11,7 +11,7 @@ from hydrofpv_env.envs.single import HydroEnv
 from hydrofpv_env.envs.vector import HydroVectorEnv
 from hydrofpv_env.forecast import minutes_of
 from hydrofpv_env.scenarios.forecasts import forecast_of
-from hydrofpv_policies import evaluate, plan
+from hydrofpv_policies import evaluate, make_policy, plan
 from hydrofpv_policies.baselines import oracle
 from hydrofpv_policies.solvers.rollout import Replay
 
@@ -80,6 +80,20 @@ def test_a_batch_and_its_copy_show_the_forecasts_as_single_environments_do(river
     for _ in range(24):
         obs = batch.step(np.full((70, 2), 0.1))[0]
         assert np.array_equal(obs[69], single.step(np.full(2, 0.1))[0]) and obs in batch.observation_space
+
+
+@pytest.mark.parametrize("ahead", ["nothing", "day ahead", "forecast"])
+def test_mpc_plans_a_batch_of_ponds_as_it_plans_each_alone(river, ahead):
+    keys = river("peaker", episode=960 if ahead == "forecast" else "month", test_from="2023-08-20")
+    scenario = build_scenario(**(with_truth(keys) if ahead == "forecast" else keys))
+    env = HydroVectorEnv(4, scenario, version=1, day_ahead=ahead == "day ahead")
+    rng, seen = np.random.default_rng(0), [env.reset(seed=0)[0]]
+    for _ in range(730):
+        seen.append(env.step(rng.uniform(-1, 1, (4, 1)))[0])
+    obs, mpc = np.vstack([seen[hour] for hour in (0, 14, 400, 700, 715)]), make_policy("mpc", env)
+    actions = mpc(obs)
+    np.testing.assert_array_equal(actions, [mpc(each) for each in obs])
+    assert len(np.unique(actions)) > 5
 
 
 def test_a_forward_price_keeps_its_mean_and_takes_the_shape_of_past_days():

@@ -40,7 +40,7 @@ class RiverPlanner:
 
     def __init__(self, reader: Reader) -> None:
         plants, given = reader.plants, reader.layout.site.plants
-        self._is_pond = pond.is_pond(plants)
+        self._is_pond = (reader.layout.shaped or reader.layout.limited) and pond.is_pond(plants)
         self._usual_m3 = np.array([plant.storage_initial_m3 for plant in given])
         self._due_m3 = np.array([plant.storage_due_m3 or 0.0 for plant in given])
         # A m³'s energy from each plant down. A plant's obligation outweighs all of those below it together.
@@ -57,24 +57,23 @@ class RiverPlanner:
 
         Per environment and plant, `curves` and `usable` say what water earns after the published hours.
         """
-        for group in self._groups(view, envs):
+        for group in self._groups(view, envs) if self._is_pond else ():
             problem, later = self._posed(view, group, curves, usable)
-            if self._is_pond and pond.suits(problem):
+            if pond.suits(problem):
                 final = foresight.final_storage(problem, *later)
                 releases, bounds = pond.plans(problem, *final, POND_TOLERANCE, 1)
-                yield from zip(group[bounds < np.inf].tolist(), releases[bounds < np.inf], strict=True)
-                unplanned = group[bounds == np.inf, None]
-                programs = [(env[0], *self._posed(view, env, curves, usable)) for env in unplanned]
-            else:
-                programs = [(group[0], problem, later)]
-            for env, problem, later in programs:
-                if (plan := self._by_program(problem, view.owed_m3[env], later)) is not None:
-                    yield int(env), plan[0]
+                found = bounds < np.inf
+                yield from zip(group[found].tolist(), releases[found], strict=True)
+                envs = np.setdiff1d(envs, group[found], assume_unique=True)
+        for env in envs.tolist():
+            problem, later = self._posed(view, np.array([env]), curves, usable)
+            if (plan := self._by_program(problem, view.owed_m3[env], later)) is not None:
+                yield env, plan[0]
 
     def _groups(self, view: View, envs: Indices) -> list[Indices]:
-        """Posing a pond's problem costs more than solving it, so those that are alike are posed together."""
+        """Posing a pond's problem costs as much as solving it, so those that are alike are posed together."""
         layout = view.reader.layout
-        if not (self._is_pond and layout.shaped) or layout.limited:
+        if layout.limited:
             return list(envs[:, None])
         kinds = view.hours_left[envs] * (layout.site.horizon_hours + 1) + view.known_hours[envs]
         return [envs[kinds == kind] for kind in np.unique(kinds)]
