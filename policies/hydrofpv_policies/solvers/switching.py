@@ -24,6 +24,8 @@ def _gaps(network: Network, values: Floats) -> Floats:
 
 def is_real(network: Network, solution: Solution) -> bool:
     """Whether a plan uses its slacks only at their limits, as a river would."""
+    if (solution.values[network.slack] < DUST).all():
+        return True
     slacks = solution.values[network.switches.slack]
     return bool((np.minimum(slacks, _gaps(network, solution.values)) < DUST).all())
 
