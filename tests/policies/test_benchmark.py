@@ -14,8 +14,10 @@ from hydrofpv_env.scenario import Episode
 from hydrofpv_env.scenarios import fpv_cascade, markets, prosumer, seasonal
 from hydrofpv_env.scenarios.built_in import read_site
 from hydrofpv_env.wrappers import DiscreteActions
-from hydrofpv_policies import ahead, evaluate
+from hydrofpv_policies import ahead, evaluate, make_policy
+from hydrofpv_policies.baselines.rivals import cached_plans
 from hydrofpv_policies.benchmark import benchmark
+from hydrofpv_policies.progress import silent
 from hydrofpv_policies.registry import PRETRAINED
 from hydrofpv_policies.task_scores import Stakes
 
@@ -227,3 +229,20 @@ def test_a_second_process_fills_the_cache_and_ends_with_the_benchmark(tmp_path, 
         while not any(tmp_path.rglob("*.npz")) and child.status() != psutil.STATUS_ZOMBIE:
             time.sleep(0.1)
     assert any(tmp_path.rglob("*.npz")) and not child.is_running()
+
+
+@pytest.mark.parametrize(("stored", "hours_run"), [([0, 1], 5), ([1], 5 + 24), ([0], 24)])
+def test_a_run_stops_once_its_plans_have_been_stored_meanwhile(stored, hours_run, tmp_path, monkeypatch):
+    env = gym.make("hydrofpv/CascadeDay-v0").unwrapped
+    job, hours = ("mpc", make_policy("mpc", env), env.scenario, "validation"), []
+    monkeypatch.setenv("HYDROFPV_CACHE", str(tmp_path / "alone"))
+    alone = cached_plans(*job, range(2), True, silent)
+
+    def tick(stage="", done=0):
+        hours.append(done)
+        if len(hours) == 5:
+            cached_plans(*job, stored, True, silent)
+
+    monkeypatch.setenv("HYDROFPV_CACHE", str(tmp_path / "shared"))
+    np.testing.assert_array_equal(cached_plans(*job, range(2), True, tick), alone)
+    assert sum(hours) == hours_run

@@ -13,6 +13,10 @@ from hydrofpv_policies.progress import Tick
 from hydrofpv_policies.solvers.rollout import Replay
 
 
+class _OvertakenError(Exception):
+    """Another process has stored the plans that this one is working on."""
+
+
 def cached_plans(
     name: str,
     policy: CausalPolicy,
@@ -36,10 +40,16 @@ def cached_plans(
         env = HydroVectorEnv(len(missing), scenario, split=split, random_windows=False, **rules)
 
         def act(obs: Any) -> Any:
+            if entries[missing[-1]].load():
+                raise _OvertakenError
             tick(done=1)
             return policy(obs)
 
-        for index, run in zip(missing, play(env, missing, act), strict=True):
+        try:
+            runs = play(env, missing, act)
+        except _OvertakenError:
+            return cached_plans(name, policy, scenario, split, episodes, guard, tick)
+        for index, run in zip(missing, runs, strict=True):
             plans[index] = entries[index].keep(Plan(run["release_m3"]))
     return [plans[index].releases for index in episodes]
 
