@@ -69,7 +69,7 @@ def batches() -> None:
             "CartPole": gym.make_vec("CartPole-v1", size),
             "by default": gym.make_vec("HydroFPV-v0", size),
             "reusing arrays": gym.make_vec("HydroFPV-v0", size, **REUSING),
-            # Twelve episodes fit the cache, so this is the most that a better layout of the tape could give.
+            # Its few episodes fit the cache, so this is the most that a better layout of the tape could give.
             "by default, on the test split": gym.make_vec("HydroFPV-v0", size, split="test"),
         }
         tasks = {name: stepper(env, BATCH_STEPS) for name, env in envs.items()} | {"copy": copier(size)}
