@@ -13,6 +13,7 @@ from hydrofpv_env.simulator import Simulator
 from hydrofpv_env.tasks import TASKS
 from hydrofpv_policies import POLICY_NAMES
 from hydrofpv_policies.benchmark import benchmark
+from hydrofpv_policies.references import MET
 from hydrofpv_policies.registry import layout_for, make_policy
 from hydrofpv_policies.sweep.grid import make_grid
 from hydrofpv_policies.sweep.runner import run_sweep
@@ -62,7 +63,7 @@ def points(share: float, digits: int = 1) -> str:
 
 def cell(score: dict) -> str:
     low, high = (points(end, 0) for end in score["score_interval"])
-    missed = "†" if score["max_contract_error"] > 1e-4 else ""
+    missed = "†" if score["max_contract_error"] > MET else ""
     return f"{points(score['score'])}{missed} ({low} to {high})"
 
 

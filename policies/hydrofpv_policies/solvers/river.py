@@ -133,8 +133,7 @@ class RiverPlanner:
         rate, target = view.entry("owed_rate")[envs], view.target_m3[envs]
         target = np.where(rate >= OWED_BOUNDS[1], np.minimum(target, self._due_m3), target)
         target = np.where(rate <= OWED_BOUNDS[0], np.maximum(target, self._due_m3), target)
-        alone = len(envs) == 1
-        copies = plants.copy() if alone else plants.repeat(len(envs))
+        alone, copies = len(envs) == 1, plants.repeat(len(envs))
         if layout.shaped:
             # Where a curve is level, more release earns nothing, and the water is better kept as a reserve.
             typical = (np.abs(price).mean(axis=1) * spread)[:, None] * view.mwh_per_m3[envs]
