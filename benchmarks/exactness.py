@@ -19,11 +19,12 @@ from pathlib import Path
 import numpy as np
 
 from hydrofpv_env import load_scenario
-from hydrofpv_env.layout import Layout
+from hydrofpv_env.observation.layout import Layout
 from hydrofpv_env.scenario import Episode, Scenario
 from hydrofpv_policies import compare, make_policy
-from hydrofpv_policies.references import MET, contract_errors, oracle_runs
-from hydrofpv_policies.running import run
+from hydrofpv_policies.evaluation.episodes import run
+from hydrofpv_policies.evaluation.reference_runs import oracle_runs
+from hydrofpv_policies.metrics.caveats import MET, contract_errors
 from ponds import is_steady, mixed_integer_optimum, pond_site, verdict
 
 # Week-long sites, most of them cascades, on which SciPy proves its own optimum within seconds.

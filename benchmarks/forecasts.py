@@ -12,10 +12,10 @@ from scipy import signal
 
 from hydrofpv_env import load_scenario
 from hydrofpv_env.forecast import from_hourly
-from hydrofpv_env.layout import Layout
+from hydrofpv_env.observation.layout import Layout
 from hydrofpv_policies import make_policy, plan
 from hydrofpv_policies.baselines import oracle
-from hydrofpv_policies.running import run
+from hydrofpv_policies.evaluation.episodes import run
 from hydrofpv_policies.solvers.rollout import Replay
 
 # An error lasts for about two days, as one of the weather would.

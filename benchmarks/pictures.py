@@ -8,7 +8,7 @@ from playwright.sync_api import sync_playwright
 
 from hydrofpv_cli.output import save_figure
 from hydrofpv_cli.report import write_report
-from hydrofpv_env.picture import dispatch_figure
+from hydrofpv_env.envs.picture import dispatch_figure
 from hydrofpv_policies import compare
 
 IMAGES = Path(__file__).parent.parent / "docs" / "images"

@@ -10,7 +10,7 @@ from scipy import optimize, signal, sparse
 from hydrofpv_env.scenario import Episode, Scenario
 from hydrofpv_env.site import Plant, Site
 from hydrofpv_policies import compare
-from hydrofpv_policies.references import MET, contract_errors
+from hydrofpv_policies.metrics.caveats import MET, contract_errors
 
 HISTORY = 336
 

@@ -8,12 +8,12 @@ import sys
 from pathlib import Path
 
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.files import to_json, write_atomic
 from hydrofpv_env.simulator import Simulator
+from hydrofpv_env.support.files import to_json, write_atomic
 from hydrofpv_env.tasks import TASKS
 from hydrofpv_policies import POLICY_NAMES
 from hydrofpv_policies.benchmark import benchmark
-from hydrofpv_policies.references import MET
+from hydrofpv_policies.metrics.caveats import MET
 from hydrofpv_policies.registry import layout_for, make_policy
 from hydrofpv_policies.sweep.grid import make_grid
 from hydrofpv_policies.sweep.runner import run_sweep

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrofpv_env.layout import Layout
+from hydrofpv_env.observation.layout import Layout
 from hydrofpv_policies import compare
-from hydrofpv_policies.references import MET, contract_errors, oracle_runs
+from hydrofpv_policies.evaluation.reference_runs import oracle_runs
+from hydrofpv_policies.metrics.caveats import MET, contract_errors
 from hydrofpv_policies.registry import fitting_baselines
 from ponds import Rows
 from reference_model import by_hand, energy_mwh, keepable, stated_rules

@@ -1,4 +1,4 @@
-"""Fits the weights of `hydrofpv_env.value` on the markets up to 2022, and checks them on held-out parts.
+"""Fits the weights of `observation.water_value` on the markets up to 2022. Held-out parts check them.
 
 It maximises capture on random months, by gradients through a smooth stand-in for the plant: a soft
 threshold on prices that are blurred as the ramps would blur them. It needs the markets' data.
@@ -13,10 +13,10 @@ from scipy.optimize import minimize
 
 from hydrofpv_env import load_scenario
 from hydrofpv_env.kernel.records import CURVE_POINTS, SUMMARY_HOURS
-from hydrofpv_env.layout import Layout
+from hydrofpv_env.observation.layout import Layout
+from hydrofpv_env.observation.water_value import CUSHION, WEIGHTS, past_curves
 from hydrofpv_env.scenarios.markets import market_of
-from hydrofpv_env.tape import plant_records, solar_shares, usable_room
-from hydrofpv_env.value import CUSHION, WEIGHTS, past_curves
+from hydrofpv_env.tape.build import plant_records, solar_shares, usable_room
 
 ROWS, MONTHS_PER_MARKET, RIDGE = 720 // SUMMARY_HOURS, 550, 0.003
 # The markets' shares of the fit. The seven Nordic zones move together and have few of the benchmark's

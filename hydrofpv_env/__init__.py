@@ -14,11 +14,11 @@ from hydrofpv_env.tasks import SHARED_OPTIONS, register_tasks
 if TYPE_CHECKING:
     from hydrofpv_env.scenario import Scenario
     from hydrofpv_env.scenarios import load_scenario
-    from hydrofpv_env.scenarios.build import build_scenario
+    from hydrofpv_env.scenarios.custom.build import build_scenario
 
 __all__ = ["DataWarning", "InputError", "Scenario", "build_scenario", "load_scenario"]
 
-_HOMES = {"Scenario": "scenario", "build_scenario": "scenarios.build", "load_scenario": "scenarios"}
+_HOMES = {"Scenario": "scenario", "build_scenario": "scenarios.custom.build", "load_scenario": "scenarios"}
 DEFAULT_SCENARIOS = {"HydroFPV-v0": "synthetic", "HydroCascade-v0": "prosumer-cascade"}
 # The hours in a step of `HydroWaterPrice-v0`.
 PLANNED_HOURS = 6

@@ -8,10 +8,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from hydrofpv_env.errors import InputError, unknown
-from hydrofpv_env.limits import MAX_EPISODE_HOURS
+from hydrofpv_env.support.arrays import Floats
+from hydrofpv_env.support.size_limits import MAX_EPISODE_HOURS
 
 Minutes = NDArray[np.int64]
-Floats = NDArray[np.float64]
 
 KINDS = ("price", "inflow", "solar")
 # The time of issue of a row that has none.

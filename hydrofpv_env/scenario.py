@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hydrofpv_env import limits
 from hydrofpv_env.errors import InputError, unknown
 from hydrofpv_env.forecast import Forecast
 from hydrofpv_env.site import Site
+from hydrofpv_env.support import size_limits
+from hydrofpv_env.support.arrays import Floats
 from hydrofpv_env.units import SECONDS_PER_HOUR
-
-Floats = NDArray[np.float64]
 
 # Cold, bright hours take modules a little past their rating. Nothing takes them this far.
 MOST_SOLAR_SHARE = 1.25
@@ -137,7 +136,7 @@ class Scenario:
         self._freeze_series()
         object.__setattr__(self, "episodes", tuple(self.episodes))
         shape = (len(self.hours), len(self.site.plants))
-        limits.whole_number("Hours × plants", shape[0] * shape[1], 1, limits.MAX_PLANT_HOURS)
+        size_limits.whole_number("Hours × plants", shape[0] * shape[1], 1, size_limits.MAX_PLANT_HOURS)
         for name, series in self.series().items():
             wanted = shape[:1] if name == "price" else shape
             if series.shape != wanted:
@@ -179,7 +178,7 @@ class Scenario:
 
     def _check(self, episode: Episode, complete: NDArray[np.bool_]) -> None:
         subject = f"Episode {episode.label}"
-        limits.whole_number(f"The hours of {subject}", episode.hours, 1, self.site.horizon_hours)
+        size_limits.whole_number(f"The hours of {subject}", episode.hours, 1, self.site.horizon_hours)
         whole = isinstance(episode.start, int | np.integer) and episode.start >= 0
         if not whole or complete[episode.rows].sum() != episode.hours:
             raise InputError(f"{subject} has hours without data.")
@@ -372,10 +371,3 @@ def sliding_windows(
         for rate in (rates.min(axis=0), rates.max(axis=0))
     )
     return Windows(start, hours, base.storage_m3[source], low, high)
-
-
-def report_unreachable(scenario: Scenario) -> None:
-    """See `hydrofpv_env.feasibility`, which needs the kernel and so is loaded late."""
-    from hydrofpv_env import feasibility
-
-    feasibility.report_unreachable(scenario)

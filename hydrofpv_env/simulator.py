@@ -10,18 +10,19 @@ from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
-from hydrofpv_env import limits
-from hydrofpv_env.errors import InputError, unknown
+from hydrofpv_env.errors import InputError
 from hydrofpv_env.kernel import batch, planning
 from hydrofpv_env.kernel import records as r
 from hydrofpv_env.kernel.jit import call, entry_point
 from hydrofpv_env.kernel.machine import aligned
-from hydrofpv_env.layout import Layout
-from hydrofpv_env.outlook import Outlook, always_published
-from hydrofpv_env.scenario import TRAINING_SPLITS, Episode, Floats, Scenario, Windows
+from hydrofpv_env.observation.day_ahead import Outlook
+from hydrofpv_env.observation.water_value import HISTORY_HOURS
+from hydrofpv_env.options import EnvOptions, option_names, separate_options
+from hydrofpv_env.scenario import Episode, Scenario, Windows
 from hydrofpv_env.scenarios import load_scenario
-from hydrofpv_env.tape import is_confined, tape_of
-from hydrofpv_env.value import HISTORY_HOURS
+from hydrofpv_env.support import size_limits
+from hydrofpv_env.support.arrays import Floats
+from hydrofpv_env.tape.build import is_confined, tape_of
 
 Observations = NDArray[np.float32]
 Outputs = tuple[Observations, Floats, Floats]
@@ -32,12 +33,6 @@ def _reward_unit(scenario: Scenario) -> float:
     level = np.abs(scenario.price[scenario.episodes[0].rows]).mean()
     export_mw = sum(plant.export_mw for plant in scenario.site.plants)
     return float(export_mw * 10 ** np.round(np.log10(level))) if level > 0 else export_mw
-
-
-def _flag(name: str, value: object) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} must be True or False, not {value!r}.")
-    return bool(value)
 
 
 def _own(array: NDArray[Any]) -> NDArray[Any]:
@@ -73,47 +68,32 @@ class Simulator:
         version: int = 0,
         planned_hours: int | None = None,
         day_ahead: bool = False,
-        **scenario_options: Any,
+        **others: Any,
     ) -> None:
-        self.num_envs = limits.whole_number("num_envs", num_envs, 1, limits.MAX_ENVS)
-        if reward not in r.REWARDS:
-            raise unknown("reward", reward, r.REWARDS)
-        version = limits.whole_number("version", version, 0, 1)
-        if planned_hours is not None:
-            planned_hours = limits.whole_number("planned_hours", planned_hours, 1, limits.MAX_LOOKAHEAD_HOURS)
-        if (planned_hours and not version) or (reward == "regret" and not planned_hours):
-            raise InputError("planned_hours and the reward 'regret' belong to HydroWaterPrice-v0.")
+        self.num_envs = size_limits.whole_number("num_envs", num_envs, 1, size_limits.MAX_ENVS)
+        # The signature names the released options, since callers may give those by position.
+        named = {name: value for name, value in locals().items() if name in option_names()}
+        given, scenario_options = separate_options(named | others)
+        options = EnvOptions(**given)
         self.scenario = load_scenario(scenario, **scenario_options)
         self.split = split
         self.episodes = self.scenario.split(split)
         site = self.scenario.site
-        trains = split in TRAINING_SPLITS
-        random_windows = trains if random_windows is None else _flag("random_windows", random_windows)
-        if random_windows and not trains:
-            raise InputError(
-                f"random_windows draws training data, so it needs split='train' or 'fit', not {split!r}."
-            )
-        most = always_published(site) if _flag("day_ahead", day_ahead) else limits.MAX_LOOKAHEAD_HOURS
-        lookahead = min(site.price_lookahead, most) if price_lookahead is None else price_lookahead
-        lookahead = limits.whole_number("price_lookahead", lookahead, 1, limits.MAX_LOOKAHEAD_HOURS)
-        if lookahead > most:
-            raise InputError(
-                f"A day-ahead market may have published only {most} hours. Lower price_lookahead to that."
-            )
-        self.layout = Layout.of(self.scenario, lookahead, version, bool(day_ahead))
+        self.options = options = options.settled(site, split)
+        self.layout = options.layout(self.scenario)
         size, plants = len(self.layout.names), len(site.plants)
-        limits.whole_number("num_envs × observation entries", num_envs * size, 1, limits.MAX_BATCH_ENTRIES)
+        size_limits.whole_number(
+            "num_envs × observation entries", num_envs * size, 1, size_limits.MAX_BATCH_ENTRIES
+        )
 
         self.reward_unit = _reward_unit(self.scenario)
         self.tape = tape_of(self.scenario, self.layout)
-        self.deck = self._deck(random_windows)
-        rules = self.deck.rules[0]
-        rules["guard"], rules["reward"] = _flag("contract_guard", contract_guard), r.REWARDS.index(reward)
+        self.deck = self._deck(bool(options.random_windows))
         blocks = -(-self.num_envs // r.BLOCK)
         slots = int((self.tape.plants["delay"] + 4 * self.tape.plants["band_hours"]).sum())
         if self.layout.limited:
-            limits.whole_number(
-                "num_envs × plants × hours × 4", num_envs * slots, 1, limits.MAX_BATCH_ENTRIES
+            size_limits.whole_number(
+                "num_envs × plants × hours × 4", num_envs * slots, 1, size_limits.MAX_BATCH_ENTRIES
             )
         self.state = r.State(
             clocks=aligned((blocks,), r.CLOCK),
@@ -124,7 +104,7 @@ class Simulator:
         self.state.clocks["episode"].flat[:] = np.arange(blocks * r.BLOCK) - 1
         self.actions = np.zeros((num_envs, plants))
         # Where the planner runs the hours: each one's release in the last step, environment × hour × plant.
-        self.planned_m3 = np.zeros((num_envs, planned_hours or 0, plants))
+        self.planned_m3 = np.zeros((num_envs, options.planned_hours or 0, plants))
         self.started = False
         self._shapes = ((num_envs, size), (len(r.PLANT_KEYS), plants, num_envs), (r.REWARD + 1, num_envs))
 
@@ -157,6 +137,8 @@ class Simulator:
             "margin_hours": self.layout.margin_hours,
             "rules_column": self.layout.fields["price_spread"].columns.start if self.layout.ruled else 0,
             "later_solar_hours": self.layout.later_solar_hours,
+            "guard": self.options.contract_guard,
+            "reward": r.REWARDS.index(self.options.reward),
             "listed": len(self.episodes),
             "windows": len(periods) - len(self.episodes),
             "random_windows": random_windows,
@@ -245,17 +227,9 @@ class Simulator:
         return Episode(f"from {self.scenario.hours[start]}", "train", start, hours, storage_m3, due_m3)
 
     def action_space(self) -> Any:
-        """A saved model keeps its spaces but not its environment, so this one notes the rules for scoring."""
+        """A saved model keeps its spaces but not its environment, so this one notes its options."""
         space = Box(-1.0, 1.0, self.actions.shape[1:], np.float32)
-        rules = {
-            "contract_guard": bool(self.deck.rules["guard"][0]),
-            "price_lookahead": self.layout.lookahead,
-        }
-        later = (
-            {"version": 1, "planned_hours": self.planned_m3.shape[1] or None} if self.layout.version else {}
-        )
-        later |= {"day_ahead": True} if self.layout.day_ahead else {}
-        vars(space)["hydrofpv_rules"] = rules | later
+        vars(space)["hydrofpv_rules"] = self.options.as_played()
         return space
 
     def outputs(self) -> Outputs:
@@ -271,7 +245,7 @@ class Simulator:
         if len(indices) not in (1, self.num_envs):
             raise InputError(f"Give one episode, or one for each of the {self.num_envs} environments.")
         name, last = f"The episode of split {self.split!r}", len(self.episodes) - 1
-        chosen = [batch.DRAW if at is None else limits.whole_number(name, at, 0, last) for at in indices]
+        chosen = [batch.DRAW if at is None else size_limits.whole_number(name, at, 0, last) for at in indices]
         return np.resize(chosen, self.num_envs)
 
     def _seed(self, envs: NDArray[np.int64], seeds: NDArray[np.int64]) -> None:

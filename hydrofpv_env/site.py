@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from hydrofpv_env import limits
 from hydrofpv_env.errors import InputError, unknown
-from hydrofpv_env.settings import Settings
+from hydrofpv_env.support import size_limits
+from hydrofpv_env.support.settings import Settings
 from hydrofpv_env.units import SECONDS_PER_HOUR, hydro_energy_mwh
 
 Positive = Annotated[float, Field(gt=0, le=1e15, strict=True)]
@@ -18,7 +18,7 @@ NonNegative = Annotated[float, Field(ge=0, le=1e15, strict=True)]
 
 # 31 days, and the hour that an autumn clock change adds.
 LONGEST_MONTH_HOURS = 745
-CALENDAR_HOURS = {"month": LONGEST_MONTH_HOURS, "year": limits.MAX_EPISODE_HOURS}
+CALENDAR_HOURS = {"month": LONGEST_MONTH_HOURS, "year": size_limits.MAX_EPISODE_HOURS}
 
 
 class Head(Settings):
@@ -36,9 +36,10 @@ class Fpv(Settings):
 
 
 def _curve_fault(points: Any) -> str:
-    if points.ndim != 2 or points.shape[1] != 2 or not 2 <= len(points) <= limits.MAX_CURVE_POINTS:
+    if points.ndim != 2 or points.shape[1] != 2 or not 2 <= len(points) <= size_limits.MAX_CURVE_POINTS:
         return (
-            f"must be 2 to {limits.MAX_CURVE_POINTS} pairs of [m³/s, MW], such as [[0, 0], [10, 0], [40, 30]]"
+            f"must be 2 to {size_limits.MAX_CURVE_POINTS} pairs of [m³/s, MW], "
+            "such as [[0, 0], [10, 0], [40, 30]]"
         )
     for before, after in pairwise(points[:, 0]):
         if after <= before:
@@ -79,7 +80,7 @@ class Plant(Settings):
     storage_target_m3: NonNegative | None = None
     fpv: Fpv | None = None
     downstream: str | None = None
-    delay_h: Annotated[int, Field(ge=0, le=limits.MAX_DELAY_H)] = 0
+    delay_h: Annotated[int, Field(ge=0, le=size_limits.MAX_DELAY_H)] = 0
     gates_max_m3s: NonNegative = 0.0
     storage_final_min_m3: NonNegative | None = None
     final_value_per_m3: NonNegative | None = None
@@ -246,14 +247,16 @@ class Site(Settings):
     name: Annotated[str, Field(min_length=1)]
     currency: str = "USD"
     timezone: str = "UTC"
-    episode: Literal["month", "year"] | Annotated[int, Field(ge=1, le=limits.MAX_EPISODE_HOURS)] = "month"
-    price_lookahead: Annotated[int, Field(ge=1, le=limits.MAX_LOOKAHEAD_HOURS)] = 12
+    episode: Literal["month", "year"] | Annotated[int, Field(ge=1, le=size_limits.MAX_EPISODE_HOURS)] = (
+        "month"
+    )
+    price_lookahead: Annotated[int, Field(ge=1, le=size_limits.MAX_LOOKAHEAD_HOURS)] = 12
     penalty_per_m3: Positive = 1.0
     plants: tuple[Plant, ...]
 
     @model_validator(mode="after")
     def _is_a_river(self) -> Self:
-        limits.whole_number("The number of plants", len(self.plants), 1, limits.MAX_PLANTS)
+        size_limits.whole_number("The number of plants", len(self.plants), 1, size_limits.MAX_PLANTS)
         for name, count in Counter(self.names).items():
             if count > 1:
                 raise InputError(f"{count} plants are named {name!r}. Give each its own name.")

@@ -19,6 +19,13 @@ def own_cache(tmp_path_factory):
         yield
 
 
+@pytest.fixture
+def minari_folder(tmp_path, monkeypatch):
+    folder = tmp_path / "minari"
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(folder))
+    return folder
+
+
 def real_data(folder):
     path = Path(os.environ.get("HYDROFPV_DATA", ""), folder)
     if not os.environ.get("HYDROFPV_DATA") or not path.is_dir():

@@ -9,13 +9,14 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
 
-from hydrofpv_env.envs.recording import RENDER_METADATA
+from hydrofpv_env.envs.rendering import RENDER_METADATA
 from hydrofpv_env.envs.sight import PlantSight
 from hydrofpv_env.envs.single import HydroEnv
 from hydrofpv_env.errors import DataWarning, InputError, require_extra, unknown
 from hydrofpv_env.kernel.records import PLANT_KEYS
-from hydrofpv_env.scenario import Floats, Scenario
+from hydrofpv_env.scenario import Scenario
 from hydrofpv_env.simulator import Observations
+from hydrofpv_env.support.arrays import Floats
 
 require_extra("multi", "pettingzoo")
 

@@ -5,7 +5,7 @@ from gymnasium.spaces import Box
 
 from hydrofpv_env.errors import unknown
 from hydrofpv_env.kernel.observation import INFLOW_BOUND
-from hydrofpv_env.layout import Layout
+from hydrofpv_env.observation.layout import Layout
 from hydrofpv_env.simulator import Observations
 
 SIGHTS = ("plant", "site")

@@ -9,7 +9,7 @@ import gymnasium
 import numpy as np
 from numpy.typing import NDArray
 
-from hydrofpv_env.envs.recording import RENDER_METADATA, Recording, recordings
+from hydrofpv_env.envs.rendering import RENDER_METADATA, Recording, recordings
 from hydrofpv_env.errors import unknown
 from hydrofpv_env.kernel.records import PLANT_KEYS, TOTAL_KEYS
 from hydrofpv_env.scenario import Scenario

@@ -12,17 +12,18 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from hydrofpv_env import limits
-from hydrofpv_env.envs.recording import RENDER_METADATA, recordings
+from hydrofpv_env.envs.rendering import RENDER_METADATA, recordings
 from hydrofpv_env.envs.single import NUMBERS
 from hydrofpv_env.errors import InputError, unknown
 from hydrofpv_env.kernel import batch
 from hydrofpv_env.kernel import records as r
 from hydrofpv_env.kernel.machine import aligned
-from hydrofpv_env.scenario import Floats, Scenario
+from hydrofpv_env.options import checked_flag
+from hydrofpv_env.scenario import Scenario
 from hydrofpv_env.simulator import Observations, Outputs, Simulator
+from hydrofpv_env.support import size_limits
+from hydrofpv_env.support.arrays import Flags, Floats
 
-Flags = NDArray[np.bool_]
 # Observations, ledger, totals, rewards, terminated, truncated, and the views of them in `info`.
 _Arrays = tuple[Observations, Floats, Floats, Floats, Flags, Flags, dict[str, Any]]
 
@@ -86,10 +87,8 @@ class HydroVectorEnv(VectorEnv[Observations, Any, Any]):
         self._pools: dict[int, ThreadPoolExecutor] = {}
         self._kept: _Arrays | None = None
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
-        threads = limits.whole_number("threads", threads, 1, limits.MAX_THREADS)
-        if not isinstance(reuse_arrays, bool | np.bool_):
-            raise InputError(f"reuse_arrays must be True or False, not {reuse_arrays!r}.")
-        self.reuse_arrays = bool(reuse_arrays)
+        threads = size_limits.whole_number("threads", threads, 1, size_limits.MAX_THREADS)
+        self.reuse_arrays = checked_flag("reuse_arrays", reuse_arrays)
         self.simulator = simulator = Simulator(num_envs, scenario, **options)
         self.num_envs, self.arguments = simulator.num_envs, {"scenario": scenario, **options}
         # The episodes' indices are read anew only after a start, to keep that off most steps.
@@ -176,11 +175,11 @@ class HydroVectorEnv(VectorEnv[Observations, Any, Any]):
         if seed is None:
             return []
         if np.ndim(seed) == 0:
-            first = limits.whole_number("seed", seed, 0, 2**128)
+            first = size_limits.whole_number("seed", seed, 0, 2**128)
             return list(range(first, first + self.num_envs))
         if len(seed) != self.num_envs:
             raise InputError(f"Give one seed, or one for each of the {self.num_envs} environments.")
-        return [None if each is None else limits.whole_number("seed", each, 0, 2**128) for each in seed]
+        return [None if each is None else size_limits.whole_number("seed", each, 0, 2**128) for each in seed]
 
     def _restart(self, episodes: NDArray[np.int64], seeds: list[int | None], outputs: Outputs) -> None:
         self.simulator.reset(episodes, seeds, outputs)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from hydrofpv_env.generator.fit import season_terms
 from hydrofpv_env.generator.parameters import Climate, Market, Parameters, Process, Row
 from hydrofpv_env.kernel.jit import compiled
-from hydrofpv_env.scenario import Floats
+from hydrofpv_env.support.arrays import Floats
 
 BURN_IN = 200
 # With variety, the market changes its character this often.

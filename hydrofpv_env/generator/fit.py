@@ -6,7 +6,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.generator.parameters import Climate, Market, Parameters, Process, Row, Table
-from hydrofpv_env.scenario import Floats, Scenario
+from hydrofpv_env.scenario import Scenario
+from hydrofpv_env.support.arrays import Floats
 
 MIN_DAYS = 27
 QUANTILES = (np.arange(101) + 0.5) / 101

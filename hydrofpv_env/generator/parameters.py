@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from hydrofpv_env.settings import Settings
+from hydrofpv_env.support.settings import Settings
 
 Row = tuple[float, ...]
 Table = tuple[Row, ...]

@@ -5,7 +5,7 @@ import numpy as np
 from hydrofpv_env.kernel.jit import compiled, inlined
 from hydrofpv_env.kernel.ramped import best_at_price, best_for_volume
 from hydrofpv_env.kernel.records import CURVE_POINTS, Record
-from hydrofpv_env.scenario import Floats
+from hydrofpv_env.support.arrays import Floats
 
 BISECTIONS = 10
 # This far beyond the release that the line could use, water must bypass the turbines and is worth nothing.

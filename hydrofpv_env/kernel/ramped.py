@@ -9,7 +9,7 @@ import numpy as np
 from hydrofpv_env.kernel.jit import compiled
 from hydrofpv_env.kernel.ramps import clip, next_range
 from hydrofpv_env.kernel.records import Record
-from hydrofpv_env.scenario import Floats
+from hydrofpv_env.support.arrays import Floats
 
 MAX_CUTS = 60
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hydrofpv_env.limits import MAX_CURVE_POINTS
+from hydrofpv_env.support.size_limits import MAX_CURVE_POINTS
 
 Records = NDArray[Any]
 Record = Any
@@ -145,7 +145,7 @@ OVER = _rows(u4="over")
 
 
 class Operating(NamedTuple):
-    """The series of a site's operating rules. `hydrofpv_env.operating.Limits` describes the first five."""
+    """The series of a site's operating rules. `tape.operating_rules.Limits` describes the first five."""
 
     low: NDArray[np.float64]
     high: NDArray[np.float64]

@@ -8,7 +8,6 @@ from typing import Protocol, TypeVar
 
 import pandas as pd
 
-from hydrofpv_env import limits
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.readers.cells.date_column import AmbiguousDatesError
 from hydrofpv_env.readers.cells.measures import Unit
@@ -19,14 +18,15 @@ from hydrofpv_env.readers.notes import NoSeriesError, Notes, listing, naming, op
 from hydrofpv_env.readers.options import Options
 from hydrofpv_env.readers.publishers.facts import Publisher
 from hydrofpv_env.readers.publishers.matching import published_table
-from hydrofpv_env.readers.tables.column_units import choose_currency, choose_unit, parse_unit
-from hydrofpv_env.readers.tables.selection import choose_column, choose_rows, names_rows
 from hydrofpv_env.readers.tables.table import Table
 from hydrofpv_env.readers.timing.cutoff import starts_before
 from hydrofpv_env.readers.timing.stamps import find_stamps
 from hydrofpv_env.readers.timing.timeline import Timeline, make_timeline, place, require_regular
 from hydrofpv_env.readers.timing.wide import lengthen
+from hydrofpv_env.readers.values.column_units import choose_currency, choose_unit, parse_unit
+from hydrofpv_env.readers.values.selection import choose_column, choose_rows, names_rows
 from hydrofpv_env.readers.zones import get_zone
+from hydrofpv_env.support import size_limits
 
 
 class TooLateError(InputError):
@@ -76,7 +76,7 @@ def read_each(
             late.append(error)
             return
         rows += len(pieces[-1].line.values)
-        limits.check_limit(rows, limits.MAX_ROWS, "rows in all files", "Read a shorter period.")
+        size_limits.check_limit(rows, size_limits.MAX_ROWS, "rows in all files", "Read a shorter period.")
 
     for source in open_sources(paths):
         try:

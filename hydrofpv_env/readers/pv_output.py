@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hydrofpv_env import limits
 from hydrofpv_env.errors import InputError, unknown
 from hydrofpv_env.readers.cells.dates import HOUR_S
 from hydrofpv_env.readers.files.sources import Files, describe, find_files
@@ -19,6 +18,7 @@ from hydrofpv_env.readers.timing.hourly import average_by_hour, find_gaps
 from hydrofpv_env.readers.timing.zone_choice import choose_zones
 from hydrofpv_env.readers.weather.gaps import fill_by_day
 from hydrofpv_env.readers.zones import fixed_zone, get_zone
+from hydrofpv_env.support import size_limits
 from hydrofpv_env.weather import TYPICAL_YEAR, PvOutput
 
 PV_OUTPUT_OPTIONS = ("rated_kw", "repeat_year", *SERIES_OPTIONS)
@@ -116,7 +116,7 @@ def inspect_pv_output(
     if rated_kw is not None and not 0 < rated_kw < math.inf:
         raise InputError(f"rated_kw must be a number above zero, not {rated_kw}.")
     if repeat_year is not None:
-        limits.whole_number("repeat_year", repeat_year, 1700, 2199)
+        size_limits.whole_number("repeat_year", repeat_year, 1700, 2199)
     chosen, paths, notes = Options(**options), find_files(files), Notes()
     pieces = read_pieces(paths, "power", chosen, notes)
     first = pieces[0]

@@ -1,4 +1,4 @@
-"""Finds a scenario by name or file. A built-in one is a module here whose `load` takes its options."""
+"""Finds a scenario by name or file."""
 
 import importlib
 import inspect
@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from hydrofpv_env.errors import InputError, unknown
-from hydrofpv_env.feasibility import report_unreachable
+from hydrofpv_env.options import option_names
 from hydrofpv_env.scenario import Scenario
+from hydrofpv_env.tape.feasibility import report_unreachable
 
 BUILT_IN = {
     "synthetic": "synthetic",
@@ -36,17 +37,16 @@ def load_scenario(scenario: str | Path | Scenario, **options: Any) -> Scenario:
     if not isinstance(scenario, str | Path):
         raise InputError(f"The scenario must be a name, a file or a Scenario, not {scenario!r}.")
     if scenario in BUILT_IN:
-        module, arguments = BUILT_IN[str(scenario)], []
+        module, arguments = f"builtin.{BUILT_IN[str(scenario)]}", []
     elif Path(scenario).suffix.lower() == ".toml" or Path(scenario).is_file():
-        module, arguments = "file", [Path(scenario)]
+        module, arguments = "custom.file", [Path(scenario)]
     else:
         raise unknown("scenario", str(scenario), [*BUILT_IN, "the path of a .toml file"])
     load = importlib.import_module(f"{__name__}.{module}").load
     known = list(inspect.signature(load).parameters)[len(arguments) :]
     for name in options:
         if name not in known:
-            shared = ["split", "contract_guard", "price_lookahead", "reward", "random_windows"]
-            raise unknown(f"option of scenario {str(scenario)!r}:", name, [*shared, *known])
+            raise unknown(f"option of scenario {str(scenario)!r}:", name, ["split", *option_names(), *known])
     loaded: Scenario = load(*arguments, **options)
     report_unreachable(loaded)
     return loaded

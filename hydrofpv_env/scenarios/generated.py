@@ -5,10 +5,12 @@ import functools
 import numpy as np
 import pandas as pd
 
-from hydrofpv_env import generator, limits
+from hydrofpv_env import generator
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.scenario import LIMIT_SERIES, Episode, Floats, Scenario, sliding_windows
-from hydrofpv_env.scenarios.built_in import months
+from hydrofpv_env.scenario import LIMIT_SERIES, Episode, Scenario, sliding_windows
+from hydrofpv_env.scenarios.site_files import SITES, months
+from hydrofpv_env.support import size_limits
+from hydrofpv_env.support.arrays import Floats
 
 # Windows start this late, so that no trailing summary reaches back into the test episodes.
 WARM_UP_HOURS = 29 * 24
@@ -28,8 +30,8 @@ def with_generated_history(
     The generator is fitted to the training episodes unless `parameters` are given. The listed
     episodes stay as they are, and lend their storages and their range of contracts to the windows.
     """
-    years = limits.whole_number("synthetic_years", years, 0, limits.MAX_YEARS)
-    seed = limits.whole_number("history_seed", seed, 0, 2**63)
+    years = size_limits.whole_number("synthetic_years", years, 0, size_limits.MAX_YEARS)
+    seed = size_limits.whole_number("history_seed", seed, 0, 2**63)
     if not (isinstance(variety, int | float) and 0 <= variety <= 1):
         raise InputError(f"market_variety must be from 0 to 1, not {variety!r}.")
     return _extended(scenario, years, seed, variety, parameters) if years else scenario
@@ -54,7 +56,9 @@ def _extended(
     site, own = scenario.site, len(scenario.hours)
     # Calendar years need room for the part of one that comes before the first whole one.
     extra = WARM_UP_HOURS + years * 8766 + site.horizon_hours * (2 if site.episode == "year" else 1)
-    limits.whole_number("Hours × plants", (own + extra) * len(site.plants), 1, limits.MAX_PLANT_HOURS)
+    size_limits.whole_number(
+        "Hours × plants", (own + extra) * len(site.plants), 1, size_limits.MAX_PLANT_HOURS
+    )
     hours = pd.date_range(scenario.hours[-1], periods=extra + 1, freq="h")[1:]
     drawn = generator.draw(parameters or generator.fit(scenario), hours, [HISTORY_STREAM, seed], variety)
     drawn["inflow_forecast_m3"] = drawn["inflow_m3"]
@@ -81,3 +85,9 @@ def _extended(
         windows=sliding_windows(site, periods, training, np.arange(own + extra) >= own + WARM_UP_HOURS),
         **{name: np.concatenate([series, drawn[name]]) for name, series in scenario.series().items()},
     )
+
+
+@functools.cache
+def default_parameters() -> generator.Parameters:
+    """The output of `hydrofpv data fit --scenario colorado`, which reads 2022 alone."""
+    return generator.Parameters.model_validate_json((SITES / "synthetic.json").read_bytes())

@@ -1,89 +1,91 @@
-"""The dispatch paper's plant in 16 real markets: up to 2021 trains, 2022 validates, and the rest tests."""
+"""The 16 markets, their day-ahead prices on their own clocks, and which of them an episode is in."""
 
-import dataclasses
 import functools
-import zlib
+import io
 from pathlib import Path
+from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from hydrofpv_env.errors import InputError, unknown
-from hydrofpv_env.scenario import Episode, Floats, Scenario, Windows
+from hydrofpv_env.scenario import Episode
 from hydrofpv_env.scenarios import download
-from hydrofpv_env.scenarios.built_in import months, read_site
-from hydrofpv_env.scenarios.market_prices import MARKETS, Market, read_prices
-from hydrofpv_env.units import SECONDS_PER_HOUR
 
-NAME = "markets"
-VALIDATION_YEAR, TEST_YEAR = 2022, 2023
-CONTRACT_M3S = (200.0, 400.0)
-STORAGE_M3 = (1.6e10, 1.9e10)
-INFLOW_M3S = 250.0
-# Round rates that each held at some time in 2022. Powers of two convert without rounding.
-PER_EUR = {"EUR": 1.0, "USD": 1.0, "JPY": 128.0}
-# At the dearest hour, in Texas in February 2021, a m³ earns 6.5.
-PENALTY_EUR_PER_M3 = 10.0
-# Output per MW installed with the sun overhead.
-PEAK_SOLAR_FACTOR = 0.9
-# Empty rows between markets, longer than any history that an observation sums up.
-GAP_HOURS = 100 * 24
-# Training windows end this long before the hours that they must not see.
-MARGIN_HOURS = 24
-# A month is an episode only with this much history, so a market's first month is none.
-WARM_UP_HOURS = 21 * 24
+CENTRAL_EUROPE = "Europe/Berlin"
+WEEK_HOURS = 168
 
 
-class MarketScenario(Scenario):
-    """One market or all of them. Its title says what is modelled and what is converted."""
+class Market(NamedTuple):
+    """`files` start the names of its files. `file_clock` is their stamps' zone.
 
-    ORIGIN = "modelled sunshine"
-
-    @property
-    def title(self) -> str:
-        notes = [self.ORIGIN]
-        if any(each.split == "train" and _validates(each) for each in self.episodes):
-            notes.append(f"{VALIDATION_YEAR} trains too")
-        if self.name.rpartition("-")[2] not in MARKETS:
-            notes.append("pooled in EUR at fixed rates, which is not the benchmark's score")
-        return f"{self.name} ({'; '.join(notes)})"
-
-    def split(self, name: str) -> tuple[Episode, ...]:
-        """A final fit holds nothing back: "fit" is all of "train", and "validation" is still 2022."""
-        if name in ("train", "fit", "validation") and all(each.split == "test" for each in self.episodes):
-            raise InputError(f"{self.name} is never trained or validated on. Only split='test' has it.")
-        if name == "validation" and (held := tuple(filter(_validates, self.episodes))):
-            return held
-        return super().split("train" if name == "fit" else name)
-
-    def training_windows(self, split: str = "train") -> Windows:
-        return super().training_windows("train" if split == "fit" else split)
-
-
-def load(market: str | None = None, final_fit: bool = False) -> Scenario:
-    """All markets end to end, in euros, or one `market` in its own currency.
-
-    With `final_fit`, 2022 trains too.
+    The position, in degrees north and east, is where the sunshine is modelled. A market that is not `seen`
+    is never trained or validated on.
     """
-    if market is not None and market not in list(MARKETS):
-        raise unknown("market", market, MARKETS)
-    folder, final_fit = download.markets_folder().resolve(), checked_final_fit(final_fit)
-    return _joint(folder, final_fit) if market is None else _alone(folder, market, final_fit)
+
+    region: str
+    files: tuple[str, ...]
+    timezone: str
+    latitude: float
+    longitude: float
+    currency: str = "EUR"
+    file_clock: str = CENTRAL_EUROPE
+    seen: bool = True
 
 
-def checked_final_fit(final_fit: object) -> bool:
-    if not isinstance(final_fit, bool | np.bool_):
-        raise InputError(f"final_fit must be True or False, not {final_fit!r}.")
-    return bool(final_fit)
+MARKETS = {
+    "no1": Market("Norway, east", ("NO_1",), "Europe/Oslo", 60, 11),
+    "no2": Market("Norway, south", ("NO_2",), "Europe/Oslo", 58, 8),
+    "no3": Market("Norway, middle", ("NO_3",), "Europe/Oslo", 63, 10),
+    "no4": Market("Norway, north", ("NO_4",), "Europe/Oslo", 68, 17),
+    "se2": Market("Sweden, Sundsvall", ("SE_2",), "Europe/Stockholm", 63, 15),
+    "se3": Market("Sweden, Stockholm", ("SE_3",), "Europe/Stockholm", 59, 18),
+    "fi": Market("Finland", ("FI",), "Europe/Helsinki", 62, 26),
+    "ch": Market("Switzerland", ("CH",), "Europe/Zurich", 47, 8),
+    "es": Market("Spain", ("ES",), "Europe/Madrid", 40, -4),
+    "fr": Market("France", ("FR",), "Europe/Paris", 45, 5),
+    "de": Market("Germany", ("DE", "DE-LU"), "Europe/Berlin", 48, 10),
+    "at": Market("Austria", ("AT",), "Europe/Vienna", 47, 13, seen=False),
+    "caiso": Market("California, NP15", ("US-CAL-CISO",), "America/Los_Angeles", 39, -121, "USD", "UTC"),
+    "ercot": Market("Texas, hub average", ("US-TEX-ERCO",), "America/Chicago", 31, -98, "USD", "UTC"),
+    "nyiso": Market("New York, Capital", ("US-NY-NYIS",), "America/New_York", 43, -74, "USD", "UTC", False),
+    "tokyo": Market("Japan, Tokyo", ("JP-TK",), "Asia/Tokyo", 36, 139, "JPY", "Asia/Tokyo", False),
+}
 
 
-def split_of(market: str, year: int, final_fit: bool = False) -> str | None:
-    """The split of a market's year. An unseen market's years before the test are in none."""
-    if year >= TEST_YEAR:
-        return "test"
-    if not MARKETS[market].seen:
-        return None
-    return "validation" if year == VALIDATION_YEAR and not final_fit else "train"
+def _read(path: Path, checksum: str) -> "pd.Series[float]":
+    """A file's prices by their stamps, without a zone. A stamp with an offset is moved to UTC."""
+    content = download.checked_bytes(path, checksum, "markets")
+    if download.YEARLY_MARK in path.name:
+        table = pd.read_csv(io.BytesIO(content))
+        stamps = pd.DatetimeIndex(pd.to_datetime(table["Datetime"], format="ISO8601", utc=True))
+        return pd.Series(table.iloc[:, 1].to_numpy(float), stamps.tz_localize(None))
+    # These files have 24 rows for every day, so one stamp gives the rest at a tenth of the cost.
+    first = pd.to_datetime(content.split(b"\n", 2)[1].split(b",")[0].decode(), format="%m/%d/%Y %H:%M")
+    price = pd.read_csv(io.BytesIO(content), usecols=["Price_DA"])["Price_DA"].to_numpy(float)
+    return pd.Series(price, pd.date_range(first, periods=len(price), freq="h"))
+
+
+@functools.lru_cache(maxsize=len(MARKETS))
+def read_prices(folder: Path, name: str) -> "pd.Series[float]":
+    """A market's price in each real hour, per MWh in its own currency, from one local midnight to another.
+
+    Europe's files list autumn's repeated hour once, and that price serves for both. Their filler for
+    the hour that spring skips is dropped. A missing hour takes the price of a week before.
+    """
+    market, checksums = MARKETS[name], download.market_checksums()
+    remotes = [
+        remote
+        for remote in sorted(checksums, key=lambda remote: download.YEARLY_MARK in remote)
+        if Path(remote).stem.partition(download.YEARLY_MARK)[0] in market.files
+    ]
+    stamped = pd.concat([_read(folder / Path(remote).name, checksums[remote]) for remote in remotes])
+    stamped = stamped[~stamped.index.duplicated()]
+    first, last = (
+        stamp.tz_localize(market.file_clock).tz_convert(market.timezone)
+        for stamp in (stamped.index.min(), stamped.index.max() + pd.Timedelta(hours=1))
+    )
+    hours = pd.date_range(first.ceil("D"), last.floor("D"), freq="h", inclusive="left")
+    price = stamped.reindex(hours.tz_convert(market.file_clock).tz_localize(None)).set_axis(hours)
+    return price.fillna(price.shift(WEEK_HOURS))
 
 
 def market_of(episode: Episode) -> str:
@@ -94,97 +96,3 @@ def market_of(episode: Episode) -> str:
 def month_of(episode: Episode) -> str:
     """An episode's calendar month, such as "2023-01"."""
     return episode.label.partition(" ")[2]
-
-
-def _validates(episode: Episode) -> bool:
-    return month_of(episode).startswith(str(VALIDATION_YEAR))
-
-
-def clear_sky(hours: pd.DatetimeIndex, market: Market) -> Floats:
-    """A level array's output per MW under a cloudless sky, from the sun's height in the middle of each hour.
-
-    The declination is Cooper's (1969). The equation of time, a quarter of an hour at most, is left out.
-    """
-    utc = hours.tz_convert("UTC")
-    declination = np.radians(23.45) * np.sin(2 * np.pi * (284 + utc.day_of_year.to_numpy()) / 365)
-    hour_angle = np.radians(15 * (utc.hour.to_numpy() + 0.5 - 12) + market.longitude)
-    latitude = np.radians(market.latitude)
-    height = np.sin(latitude) * np.sin(declination)
-    height += np.cos(latitude) * np.cos(declination) * np.cos(hour_angle)
-    return np.asarray(PEAK_SOLAR_FACTOR * np.maximum(height, 0.0))
-
-
-def _episodes(name: str, hours: pd.DatetimeIndex, final_fit: bool) -> tuple[Episode, ...]:
-    """Each month with terms drawn from its own label."""
-    episodes, spans = [], [span for span in months(hours) if span[0] >= WARM_UP_HOURS]
-    for (start, length), first in zip(spans, hours[[start for start, _ in spans]], strict=True):
-        if (split := split_of(name, first.year, final_fit)) is None:
-            continue
-        label = f"{name} {first:%Y-%m}"
-        rng = np.random.default_rng(zlib.crc32(label.encode()))
-        storage_m3, due_m3 = rng.uniform(*STORAGE_M3), rng.uniform(*CONTRACT_M3S) * SECONDS_PER_HOUR * length
-        episodes.append(Episode(label, split, start, length, (storage_m3,), (due_m3,)))
-    return tuple(episodes)
-
-
-def _windows(episodes: tuple[Episode, ...], hours: pd.DatetimeIndex) -> Windows | None:
-    """A window from each midnight of the training months, with its month's length and storage.
-
-    They are shuffled, since environments with neighbouring seeds draw from neighbouring windows.
-    """
-    training = [episode for episode in episodes if episode.split == "train"]
-    if not training:
-        return None
-    listed, last = Windows.of(training), {market_of(episode): episode.rows.stop for episode in training}
-    limit = np.array([last[market_of(episode)] - MARGIN_HOURS for episode in training])
-    start = np.flatnonzero(hours.hour == 0)
-    month = np.searchsorted(listed.start, start, side="right") - 1
-    fits = (month >= 0) & (start + listed.hours[month] <= limit[month])
-    order = np.random.default_rng(0).permutation(np.flatnonzero(fits))
-    start, month = start[order], month[order]
-    low_m3, high_m3 = np.multiply.outer(CONTRACT_M3S, SECONDS_PER_HOUR * listed.hours[month, None])
-    return Windows(start, listed.hours[month], listed.storage_m3[month], low_m3, high_m3)
-
-
-def _scenario(
-    hours: pd.DatetimeIndex, price: Floats, sun: Floats, episodes: tuple[Episode, ...], **site: str
-) -> Scenario:
-    penalty_per_m3 = PENALTY_EUR_PER_M3 * PER_EUR[site["currency"]]
-    return MarketScenario(
-        site=read_site("colorado").replace(**site, penalty_per_m3=penalty_per_m3),
-        hours=hours,
-        price=price,
-        inflow_m3=np.where(np.isnan(price), np.nan, INFLOW_M3S * SECONDS_PER_HOUR)[:, None],
-        solar_factor=sun[:, None],
-        episodes=episodes,
-        windows=_windows(episodes, hours),
-    )
-
-
-@functools.lru_cache(maxsize=len(MARKETS))
-def _alone(folder: Path, name: str, final_fit: bool) -> Scenario:
-    market, price = MARKETS[name], read_prices(folder, name)
-    hours = pd.DatetimeIndex(price.index)
-    site = {"name": f"{NAME}-{name}", "currency": market.currency, "timezone": market.timezone}
-    episodes = _episodes(name, hours, final_fit)
-    return _scenario(hours, np.asarray(price, np.float64), clear_sky(hours, market), episodes, **site)
-
-
-@functools.lru_cache(maxsize=2)
-def _joint(folder: Path, final_fit: bool) -> Scenario:
-    """`hours` has no zone here: it is each market's wall clock, and starts again with each market."""
-    clocks, prices, suns, first = [], [], [], 0
-    episodes: list[Episode] = []
-    for name, market in MARKETS.items():
-        price = read_prices(folder, name)
-        hours = pd.DatetimeIndex(price.index)
-        wall, gap = hours.tz_localize(None), np.full(GAP_HOURS + -len(hours) % 24, np.nan)
-        clocks += [wall, pd.date_range(wall[-1], periods=len(gap) + 1, freq="h")[1:]]
-        prices += [price.to_numpy(np.float64) / PER_EUR[market.currency], gap]
-        suns += [clear_sky(hours, market), gap]
-        episodes += [
-            dataclasses.replace(each, start=first + each.start) for each in _episodes(name, wall, final_fit)
-        ]
-        first += len(hours) + len(gap)
-    series = pd.DatetimeIndex(np.concatenate(clocks)), np.concatenate(prices), np.concatenate(suns)
-    return _scenario(*series, tuple(episodes), name=NAME, currency="EUR", timezone="UTC")

@@ -7,9 +7,9 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete, MultiDiscrete
 from gymnasium.utils import RecordConstructorArgs
 
-from hydrofpv_env import limits
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.scenario import Floats
+from hydrofpv_env.support import size_limits
+from hydrofpv_env.support.arrays import Floats
 from hydrofpv_env.units import SECONDS_PER_HOUR
 from hydrofpv_env.wrappers.core import AnyEnv, core_of, noted
 
@@ -36,7 +36,7 @@ class DiscreteActions(gymnasium.ActionWrapper[Any, Any, Any], RecordConstructorA
 
     def __init__(self, env: AnyEnv, levels: int = 3, joint: bool = True) -> None:
         plants = len(core_of(env, "DiscreteActions").scenario.site.plants)
-        levels = limits.whole_number("levels", levels, 2, MAX_LEVELS)
+        levels = size_limits.whole_number("levels", levels, 2, MAX_LEVELS)
         inner = env.action_space
         if not isinstance(inner, Box):
             raise InputError(f"DiscreteActions needs continuous actions to divide, not {inner}.")

@@ -15,10 +15,11 @@ import numpy as np
 from platformdirs import user_cache_path
 
 import hydrofpv_env
-from hydrofpv_env.digest import digest_of, scenario_digest
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.files import write_atomic
-from hydrofpv_env.scenario import Episode, Floats, Scenario
+from hydrofpv_env.scenario import Episode, Scenario
+from hydrofpv_env.scenarios.digest import digest_of, scenario_digest
+from hydrofpv_env.support.arrays import Floats
+from hydrofpv_env.support.files import write_atomic
 
 FORMAT_VERSION = 1
 

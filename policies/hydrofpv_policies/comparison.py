@@ -6,19 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hydrofpv_env.scenario import Episode, Floats, Scenario
-from hydrofpv_policies import statistics
-from hydrofpv_policies.accounts import earnings, revenue_parts
-from hydrofpv_policies.advice import advice
+from hydrofpv_env.scenario import Episode, Scenario
+from hydrofpv_env.support.arrays import Floats
+from hydrofpv_policies.metrics import statistics
+from hydrofpv_policies.metrics.accounts import earnings, revenue_parts
+from hydrofpv_policies.metrics.advice import advice
+from hydrofpv_policies.metrics.caveats import contract_errors, gap_caveat, oracle_gap, penalty_caveat
+from hydrofpv_policies.metrics.rule_text import rules_of
 from hydrofpv_policies.record.findings import Findings
-from hydrofpv_policies.references import (
-    contract_errors,
-    gap_caveat,
-    oracle_gap,
-    penalty_caveat,
-)
 from hydrofpv_policies.registry import POLICY_NAMES
-from hydrofpv_policies.rules import rules_of
 from hydrofpv_policies.solvers.rollout import Trajectory
 
 FORMAT_VERSION = 1

@@ -11,19 +11,20 @@ import gymnasium
 import numpy as np
 from numpy.typing import NDArray
 
-from hydrofpv_env import DEFAULT_SCENARIOS, limits
+from hydrofpv_env import DEFAULT_SCENARIOS
 from hydrofpv_env.envs.single import HydroEnv
 from hydrofpv_env.envs.vector import HydroVectorEnv
 from hydrofpv_env.errors import InputError, require_extra
-from hydrofpv_env.files import staged
 from hydrofpv_env.scenario import Episode
 from hydrofpv_env.scenarios import BUILT_IN
 from hydrofpv_env.simulator import Simulator
-from hydrofpv_policies.foreign import Foreign
-from hydrofpv_policies.playing import play
+from hydrofpv_env.support import size_limits
+from hydrofpv_env.support.files import staged
+from hydrofpv_policies.evaluation.episodes import actor, run
+from hydrofpv_policies.external.policy import ExternalPolicy
 from hydrofpv_policies.policy import HindsightPolicy
 from hydrofpv_policies.registry import Policy, make_policy, opened
-from hydrofpv_policies.running import actor, run
+from hydrofpv_policies.solvers.rollout import play
 
 require_extra("offline", "minari", "h5py", "PIL")
 
@@ -64,14 +65,14 @@ def write_dataset(
     """
     if isinstance(noise, bool) or not (isinstance(noise, int | float) and 0 <= noise < np.inf):
         raise InputError(f"noise must be a standard deviation of 0 or more, not {noise!r}.")
-    seed = limits.whole_number("seed", seed, 0, 2**32 - 1)
+    seed = size_limits.whole_number("seed", seed, 0, 2**32 - 1)
     if episodes is not None:
-        episodes = limits.whole_number("episodes", episodes, 1, MAX_EPISODES)
+        episodes = size_limits.whole_number("episodes", episodes, 1, MAX_EPISODES)
     elif options.setdefault("random_windows", False):
         raise InputError("With random_windows, say how many episodes to draw.")
     namespace, target = _place(dataset_id, overwrite)
     behaviour = opened(policy, allow_pickle)
-    if isinstance(behaviour, Foreign):
+    if isinstance(behaviour, ExternalPolicy):
         options = behaviour.origin.rules | options
     if options.get("planned_hours"):
         raise InputError("A dataset records hourly ramps, so it takes no planned_hours.")
@@ -205,7 +206,7 @@ def _actions(
     }
     for first in range(0, len(starts), BATCH_EPISODES):
         episodes = tuple(_episode(env, start) for start in starts[first : first + BATCH_EPISODES])
-        together = 1 if isinstance(policy, Foreign) else len(episodes)
+        together = 1 if isinstance(policy, ExternalPolicy) else len(episodes)
         batch = HydroVectorEnv(together, env.scenario.replace(episodes=episodes), **rules)
         for at in range(0, len(episodes), together):
             yield from _play(batch, policy, list(range(at, at + together)), noise, rng)

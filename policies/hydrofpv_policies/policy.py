@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.kernel.jit import call
-from hydrofpv_env.layout import Layout
-from hydrofpv_env.scenario import Floats
+from hydrofpv_env.observation.layout import Layout
+from hydrofpv_env.support.arrays import Floats
 from hydrofpv_policies.solvers.rollout import Replay, checked_releases
-from hydrofpv_policies.solvers.steering import mind_rivers, steer
+from hydrofpv_policies.steering import mind_rivers, steer
 from hydrofpv_policies.view import Reader, View
 
 

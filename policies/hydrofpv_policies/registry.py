@@ -7,16 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from hydrofpv_env.errors import InputError, unknown
-from hydrofpv_env.layout import Layout
+from hydrofpv_env.observation.layout import Layout
 from hydrofpv_env.scenario import Scenario
-from hydrofpv_policies.agent import DESCRIPTION_FILE, load_agent, read_description
+from hydrofpv_policies.agents.agent import DESCRIPTION_FILE, load_agent, read_description
 from hydrofpv_policies.baselines import cascade, lagrangian, mpc, oracle, sdp, simple
-from hydrofpv_policies.foreign import Foreign, find_foreign
+from hydrofpv_policies.external.policy import ExternalPolicy, find_external
 from hydrofpv_policies.policy import CausalPolicy, HindsightPolicy, layout_of
 
-PRETRAINED = Path(__file__).parent / "pretrained"
+PRETRAINED = Path(__file__).parent / "agents" / "pretrained"
 
-Policy = CausalPolicy | HindsightPolicy | Foreign
+Policy = CausalPolicy | HindsightPolicy | ExternalPolicy
 
 
 def pretrained_folder(layout: Layout) -> Path:
@@ -49,10 +49,10 @@ CACHED = ("mpc", "mpc-week", "sdp", "pretrained")
 
 
 def opened(policy: Any, allow_pickle: bool) -> Any:
-    """A policy from outside as a `Foreign`, which needs no environment yet. Any other stays as it is."""
+    """An agent from outside as an `ExternalPolicy`, which needs no environment yet. Others stay as given."""
     if isinstance(policy, Policy) or (isinstance(policy, str) and policy in BUILDERS):
         return policy
-    return find_foreign(policy, allow_pickle) or policy
+    return find_external(policy, allow_pickle) or policy
 
 
 def _scenario_of(env: Any) -> Scenario | None:
@@ -118,7 +118,7 @@ def seeds_of(policy: Any) -> list[Any]:
 def _water_pricers(layout: Layout) -> list[str]:
     """The papers' rules. They share out a known volume, of which each m³ makes the same energy."""
     plants = layout.site.plants
-    if layout.shaped or layout.seasonal or any(plant.owes_nothing for plant in plants):
+    if layout.nonconvex or layout.seasonal or any(plant.owes_nothing for plant in plants):
         return []
     if all(plant.storage_due_m3 is None for plant in plants):
         names = ["lagrangian-paper"]

@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.kernel.jit import call
-from hydrofpv_env.layout import MAX_SOLAR_HOURS, Layout
-from hydrofpv_env.scenario import Floats
-from hydrofpv_env.tape import is_confined, plant_records
-from hydrofpv_policies.solvers.steering import fed_by_plan
+from hydrofpv_env.observation.layout import MAX_SOLAR_HOURS, Layout
+from hydrofpv_env.support.arrays import Floats
+from hydrofpv_env.tape.build import is_confined, plant_records
+from hydrofpv_policies.steering import fed_by_plan
 
 # Late water may make up this share of a storage target. The rest leaves the pond some play.
 LATE_WATER_SHARE = 0.9

@@ -8,7 +8,7 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike
 
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.scenario import Floats
+from hydrofpv_env.support.arrays import Floats
 from hydrofpv_policies.baselines.lagrangian import releases_at
 from hydrofpv_policies.policy import actions_for, layout_of
 from hydrofpv_policies.view import Reader, View

@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from hydrofpv_env.errors import unknown
-from hydrofpv_env.files import to_json, write_atomic
+from hydrofpv_env.support.files import to_json, write_atomic
 
 if TYPE_CHECKING:
     import pandas as pd

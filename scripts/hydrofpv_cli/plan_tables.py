@@ -7,7 +7,7 @@ from rich.table import Table
 
 from hydrofpv_cli.output import frame_table, say
 from hydrofpv_cli.report.hourly import as_text
-from hydrofpv_env.files import write_atomic
+from hydrofpv_env.support.files import write_atomic
 from hydrofpv_policies.daily.schedule import Plan
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrofpv_env.readers.zones import offset_seconds
+from hydrofpv_env.readers.cells.offsets import offset_seconds
 
 HOUR_S = 3600
 DAY_S = 86400

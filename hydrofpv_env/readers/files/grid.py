@@ -5,12 +5,12 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from hydrofpv_env import limits
 from hydrofpv_env.readers.cells.measures import clean
 from hydrofpv_env.readers.files import text as texts
 from hydrofpv_env.readers.files.records import is_json, json_table
 from hydrofpv_env.readers.files.workbooks import WORKBOOK_MAGIC, workbook_rows
 from hydrofpv_env.readers.notes import NoSeriesError, Notes
+from hydrofpv_env.support import size_limits
 
 _OTHER_FORMATS = {
     b"%PDF": "a PDF document",
@@ -67,12 +67,12 @@ def _from_json(text: str, sheet: str | int | None, notes: Notes) -> Grid:
 
 
 def _from_text(text: str) -> Grid:
-    limits.check_shape(text.count("\n"), 1)
+    size_limits.check_shape(text.count("\n"), 1)
     separator = texts.find_separator(text)
     # What is surely too large is refused unsplit. Marks in quotes and runs of spaces part no cells.
-    bare = re.sub(r'"[^"\n]*"| (?= )', "", text) if text.count(separator) > limits.MAX_CELLS else ""
+    bare = re.sub(r'"[^"\n]*"| (?= )', "", text) if text.count(separator) > size_limits.MAX_CELLS else ""
     marks = bare.count(separator)
-    limits.check_limit(marks, limits.MAX_CELLS, "cells", "Export fewer nodes or a shorter period.")
+    size_limits.check_limit(marks, size_limits.MAX_CELLS, "cells", "Export fewer nodes or a shorter period.")
     return _collect(texts.split(text, separator), separator)
 
 
@@ -90,6 +90,6 @@ def _collect(numbered: Iterable[tuple[int, Sequence[str]]], separator: str | Non
         grid.lines.append(line)
         if len(row) > width or len(grid.rows) > room:
             width = max(width, len(row))
-            limits.check_shape(len(grid.rows), width)
-            room = min(limits.MAX_ROWS, limits.MAX_CELLS // width)
+            size_limits.check_shape(len(grid.rows), width)
+            room = min(size_limits.MAX_ROWS, size_limits.MAX_CELLS // width)
     return grid

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from hydrofpv_env import limits
 from hydrofpv_env.errors import InputError, unknown
 from hydrofpv_env.readers.cells.dates import DATE_WORD, looks_like_date
 from hydrofpv_env.readers.cells.measures import words
 from hydrofpv_env.readers.notes import NoSeriesError, Notes, listing, option
+from hydrofpv_env.support import size_limits
 
 Key = tuple[str, ...]
 
@@ -41,7 +41,9 @@ def _parse(text: str) -> Any:
     """Numbers stay as they are written. Documents that follow each other, one a line, are a list."""
     if '\\"' not in text:  # else quotes cannot be counted, and the table is checked as it is built
         outside = sum(piece[1].count(",") for piece in re.finditer(r'([^"]*)(?:"[^"]*"|$)', text))
-        limits.check_limit(outside, limits.MAX_CELLS, "cells", "Export fewer nodes or a shorter period.")
+        size_limits.check_limit(
+            outside, size_limits.MAX_CELLS, "cells", "Export fewer nodes or a shorter period."
+        )
     decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=lambda _: "")
     documents, position = [], 0
     try:
@@ -89,7 +91,7 @@ def _from_records(records: list[dict[str, Any]]) -> dict[Key, list[str]]:
     for row, record in enumerate(records):
         for key, value in _fields(record):
             if key not in columns:
-                limits.check_shape(len(records), len(columns) + 1)
+                size_limits.check_shape(len(records), len(columns) + 1)
                 columns[key] = [""] * len(records)
             columns[key][row] = value
     return columns
@@ -97,7 +99,7 @@ def _from_records(records: list[dict[str, Any]]) -> dict[Key, list[str]]:
 
 def _from_rows(rows: list[list[Any]], names: list[Any]) -> dict[Key, list[str]]:
     width = max(map(len, rows))
-    limits.check_shape(len(rows), width)
+    size_limits.check_shape(len(rows), width)
     if not names and rows[0] and not any(re.match(r"-?\d", _text(cell)) for cell in rows[0]):
         names, rows = rows[0], rows[1:]
     if not names and rows[0] and _is_stamp(_text(rows[0][0])):
@@ -113,7 +115,7 @@ def _from_rows(rows: list[list[Any]], names: list[Any]) -> dict[Key, list[str]]:
 
 def _from_keyed(series: dict[str, dict[str, Any]]) -> dict[Key, list[str]]:
     keys = list({key: None for values in series.values() for key in values})
-    limits.check_shape(len(keys), len(series))
+    size_limits.check_shape(len(keys), len(series))
     columns: dict[Key, list[str]] = {("key", "time"): keys} if _is_stamp(keys[0]) else {}
     return columns | {(name,): [_text(values.get(key)) for key in keys] for name, values in series.items()}
 
@@ -229,7 +231,7 @@ def json_table(
         if key[-1] not in (name for *_, name in own)
         and (_ABOUT_VALUES.fullmatch(name) or any(block.facts.get(key) != facts[key] for block in blocks))
     ]
-    limits.check_shape(sum(map(len, blocks)), len(own) + len(labels))
+    size_limits.check_shape(sum(map(len, blocks)), len(own) + len(labels))
     columns = [[cell for b in blocks for cell in b.columns.get(key) or [""] * len(b)] for key in own]
     columns += [[cell for b in blocks for cell in [b.facts.get(key, "")] * len(b)] for key in labels]
     if facts.get(("next",)):

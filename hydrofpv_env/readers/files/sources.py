@@ -12,9 +12,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from hydrofpv_env import limits
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.readers.notes import listing, naming
+from hydrofpv_env.support import size_limits
 
 Files = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
@@ -44,7 +44,7 @@ def find_files(files: Files) -> list[Path]:
         # A name such as "prices [2024].csv" is a file first and a pattern second.
         matches = [path] if os.path.exists(path) else _expand(path)  # noqa: PTH110 - never raises
         found.update(dict.fromkeys(matches))
-        limits.check_limit(len(found), limits.MAX_FILES, "files", "Join some of them first.")
+        size_limits.check_limit(len(found), size_limits.MAX_FILES, "files", "Join some of them first.")
     if not found:
         raise InputError("The list of files is empty.")
     return list(found)
@@ -65,7 +65,7 @@ def _expand(pattern: Path) -> list[Path]:
     for name in glob.iglob(str(pattern.relative_to(folder)), root_dir=folder, recursive=True):  # noqa: PTH207
         if (folder / name).is_file():
             matches.append(folder / name)
-        limits.check_limit(len(matches), limits.MAX_FILES, "files", "Narrow the pattern.")
+        size_limits.check_limit(len(matches), size_limits.MAX_FILES, "files", "Narrow the pattern.")
     if not matches:
         raise InputError(f"{pattern}: no file matches.")
     return sorted(matches)
@@ -85,7 +85,7 @@ def open_sources(paths: Sequence[Path]) -> Iterator[Source]:
             wanted = path.relative_to(archive).as_posix() if archive else None
             sources = _unpack(Source(archive or path, _load(archive or path)), wanted)
             count += len(sources)
-            limits.check_limit(count, limits.MAX_FILES, "files", "Join some of them first.")
+            size_limits.check_limit(count, size_limits.MAX_FILES, "files", "Join some of them first.")
         yield from sources
 
 
@@ -93,12 +93,12 @@ def _load(path: Path) -> bytes:
     if path.is_dir():
         raise InputError(f"This is a folder. Name a file, or a pattern such as {path / '*.csv'}.")
     try:
-        limits.check_limit(path.stat().st_size, limits.MAX_FILE_BYTES, "bytes", _TOO_LARGE)
+        size_limits.check_limit(path.stat().st_size, size_limits.MAX_FILE_BYTES, "bytes", _TOO_LARGE)
         with path.open("rb") as stream:
-            content = _read_up_to(stream, limits.MAX_FILE_BYTES)
+            content = _read_up_to(stream, size_limits.MAX_FILE_BYTES)
     except OSError as error:
         raise InputError(f"Cannot read it: {error.strerror}.") from error
-    limits.check_limit(len(content), limits.MAX_FILE_BYTES, "bytes", _TOO_LARGE)
+    size_limits.check_limit(len(content), size_limits.MAX_FILE_BYTES, "bytes", _TOO_LARGE)
     return content
 
 
@@ -117,8 +117,8 @@ def _unpack(packed: Source, wanted: str | None) -> list[Source]:
     def count(size: int, files: int = 0) -> None:
         nonlocal unpacked, members
         unpacked, members = unpacked + size, members + files
-        limits.check_limit(unpacked, limits.MAX_UNPACKED_BYTES, "bytes when unpacked", _TOO_LARGE)
-        limits.check_limit(members, limits.MAX_FILES, "files", "Join some of them first.")
+        size_limits.check_limit(unpacked, size_limits.MAX_UNPACKED_BYTES, "bytes when unpacked", _TOO_LARGE)
+        size_limits.check_limit(members, size_limits.MAX_FILES, "files", "Join some of them first.")
 
     def inside(source: Source, depth: int, pattern: str | None) -> Iterator[Source]:
         if not source.content.startswith((_GZIP_MAGIC, ZIP_MAGIC)):
@@ -129,7 +129,7 @@ def _unpack(packed: Source, wanted: str | None) -> list[Source]:
             raise InputError(f"{source.path.name!r} is packed too many times over. Unpack it first.")
         elif source.content.startswith(_GZIP_MAGIC):
             with gzip.open(io.BytesIO(source.content)) as stream:
-                content = _read_up_to(stream, limits.MAX_UNPACKED_BYTES - unpacked)
+                content = _read_up_to(stream, size_limits.MAX_UNPACKED_BYTES - unpacked)
             count(len(content))
             yield from inside(Source(source.path, content, source.bundled), depth + 1, pattern)
         else:

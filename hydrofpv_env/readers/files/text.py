@@ -6,12 +6,12 @@ import re
 from collections.abc import Iterator
 from html.parser import HTMLParser
 
-from hydrofpv_env import limits
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.readers.cells.dates import looks_like_date
 from hydrofpv_env.readers.cells.measures import clean
 from hydrofpv_env.readers.cells.numbers import looks_like_number
 from hydrofpv_env.readers.notes import NoSeriesError, Notes, option
+from hydrofpv_env.support import size_limits
 
 # How far down a file the start of its table is looked for.
 HEAD_ROWS = 1_000
@@ -177,5 +177,5 @@ def html_rows(text: str) -> Iterator[tuple[int, list[str]]]:
         finished, parser.rows = parser.rows[:-1], parser.rows[-1:]
         yield from enumerate(finished, start=line + 1)
         line += len(finished)
-        limits.check_shape(line, len(parser.rows[-1]) if parser.rows else 0)
+        size_limits.check_shape(line, len(parser.rows[-1]) if parser.rows else 0)
     yield from enumerate(parser.rows, start=line + 1)

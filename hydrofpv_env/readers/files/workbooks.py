@@ -10,12 +10,12 @@ from xml.parsers import expat
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum
 
-from hydrofpv_env import limits
 from hydrofpv_env.errors import InputError, unknown
 from hydrofpv_env.readers.cells.dates import looks_like_date
 from hydrofpv_env.readers.cells.numbers import looks_like_number
 from hydrofpv_env.readers.files.sources import ARCHIVE_ERRORS, ZIP_MAGIC
 from hydrofpv_env.readers.notes import NoSeriesError, Notes, listing, option
+from hydrofpv_env.support import size_limits
 
 WORKBOOK_MAGIC = (ZIP_MAGIC, b"\xd0\xcf\x11\xe0")
 _FILLED_XLSX_CELL = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Z]{1,3})(\d{1,10})["'][^>]*(?<!/)>""")
@@ -52,7 +52,9 @@ def _check_extent(content: bytes) -> None:
             raise NoSeriesError("This document is not an xlsx, xls or ods workbook. Save the table as one.")
         for name in names:
             if re.fullmatch(r"xl/worksheets/[^/]*\.xml", name):
-                limits.check_limit(_xlsx_cells(archive.read(name)), limits.MAX_CELLS, "cells", _TOO_LARGE)
+                size_limits.check_limit(
+                    _xlsx_cells(archive.read(name)), size_limits.MAX_CELLS, "cells", _TOO_LARGE
+                )
 
 
 def _xlsx_cells(sheet: bytes) -> int:
@@ -85,7 +87,7 @@ class _OdsExtent:
             if "office:value-type" in attributes or "table:formula" in attributes:
                 self.height, self.width = self.row, max(self.width, self.column)
                 cells = self.earlier + self.height * self.width
-                limits.check_limit(cells, limits.MAX_CELLS, "cells", _TOO_LARGE)
+                size_limits.check_limit(cells, size_limits.MAX_CELLS, "cells", _TOO_LARGE)
 
 
 def _choose_sheet(book: CalamineWorkbook, wanted: str | int | None, notes: Notes) -> str:

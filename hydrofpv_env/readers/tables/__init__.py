@@ -1,1 +1,1 @@
-"""From rows of cells to one series: the header, the shape, the column, its rows and its unit."""
+"""From rows of cells to a table: its header, its shape and its columns' names."""

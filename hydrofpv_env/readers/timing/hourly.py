@@ -7,7 +7,6 @@ import numpy as np
 import numpy.typing as npt
 import pandas as pd
 
-from hydrofpv_env import limits
 from hydrofpv_env.errors import InputError, unknown
 from hydrofpv_env.readers.cells.dates import DAY_S, HOUR_S, TimeOfDay
 from hydrofpv_env.readers.cells.numbers import Mask
@@ -15,6 +14,7 @@ from hydrofpv_env.readers.notes import Notes, option
 from hydrofpv_env.readers.timing.periods import Stamps
 from hydrofpv_env.readers.timing.timeline import as_seconds, as_times, make_timeline, place, usual_step_s
 from hydrofpv_env.readers.zones import get_zone
+from hydrofpv_env.support import size_limits
 
 _Counts = npt.NDArray[np.intp]
 
@@ -63,7 +63,7 @@ def average_by_hour(intervals: pd.DataFrame, zone: dt.tzinfo) -> "pd.Series[floa
         raise InputError(f"No row has a time that exists in {zone}. Set {option('timezone')}.")
     first_s = intervals["start_s"].min()
     years = (intervals["end_s"].max() - first_s) / DAY_S / 365.25
-    limits.check_limit(years, limits.MAX_RECORD_YEARS, "years", "Look for a mistyped date.")
+    size_limits.check_limit(years, size_limits.MAX_RECORD_YEARS, "years", "Look for a mistyped date.")
     # Hours are the zone's own, which in India start at half past in UTC. The latest offset is used,
     # as those of the 19th century are not whole minutes.
     offset = pd.Timestamp(intervals["start_s"].max(), unit="s", tz="UTC").tz_convert(zone).utcoffset()

@@ -6,9 +6,10 @@ from dataclasses import replace
 import pandas as pd
 
 from hydrofpv_env.readers.cells.dates import HOUR_S
+from hydrofpv_env.readers.cells.offsets import offset_seconds
 from hydrofpv_env.readers.tables.table import Table
 from hydrofpv_env.readers.timing.periods import BOOKKEEPING, Stamps
-from hydrofpv_env.readers.zones import fixed_zone, offset_seconds, zones_named_in
+from hydrofpv_env.readers.zones import fixed_zone, zones_named_in
 
 _ABOUT_THE_CLOCK = re.compile(r"(?i)time.?zone|zeitzone|\b(hours|times|stamps|timestamps)\b.* (are|in)\b")
 # In capitals, and after a word for time or in brackets, since "est" and "Wet Creek" name no zone.

@@ -7,12 +7,12 @@ import numpy as np
 import numpy.typing as npt
 import pandas as pd
 
-from hydrofpv_env import limits
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.readers.cells.dates import DAY_S, HOUR_S
 from hydrofpv_env.readers.cells.numbers import Floats
 from hydrofpv_env.readers.notes import Notes, option
 from hydrofpv_env.readers.timing.periods import Stamps
+from hydrofpv_env.support import size_limits
 
 MONTH_S = 30 * DAY_S  # names the monthly step; each month gets its own length
 
@@ -79,8 +79,11 @@ def make_timeline(
     """Settle the step, and whether a stamp is its interval's start or its end."""
     stamps = _with_closing_midnight(stamps)
     wall_s, seconds = stamps.wall_s.to_numpy(), stamps.parts["seconds"].to_numpy()
-    limits.check_limit(
-        float(np.ptp(wall_s)) / DAY_S / 365.25, limits.MAX_RECORD_YEARS, "years", "Look for a mistyped date."
+    size_limits.check_limit(
+        float(np.ptp(wall_s)) / DAY_S / 365.25,
+        size_limits.MAX_RECORD_YEARS,
+        "years",
+        "Look for a mistyped date.",
     )
     if stamps.period_s:
         return Timeline(stamps, values, stamps.period_s, at_end=True)

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from hydrofpv_env import limits
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.readers.cells.date_column import DATE_ORDERS, ambiguous_dates
 from hydrofpv_env.readers.cells.dates import DATE, date_fields, day_number, looks_like_date, month_number
@@ -13,11 +12,12 @@ from hydrofpv_env.readers.cells.measures import clean, words
 from hydrofpv_env.readers.cells.numbers import is_numeric
 from hydrofpv_env.readers.notes import NoSeriesError, Notes, listing, option
 from hydrofpv_env.readers.options import Options
-from hydrofpv_env.readers.tables.selection import is_flag, names_kind, names_other_kind
+from hydrofpv_env.readers.tables.column_names import is_flag, names_kind, names_other_kind
 from hydrofpv_env.readers.tables.table import VALUE, Table
 from hydrofpv_env.readers.timing.numbered import Run, bare, find_runs
 from hydrofpv_env.readers.timing.periods import BOOKKEEPING, clock_columns, counter_columns, date_columns
 from hydrofpv_env.readers.timing.stamps import PARTS
+from hydrofpv_env.support import size_limits
 
 _WATER_YEAR = r"water[ _]?year|wy"
 # What publishers put under the 31st of a short month.
@@ -28,7 +28,9 @@ def _stack(table: Table, labels: dict[str, str], label_name: str) -> Table:
     """One row for each cell under `labels`. Other numbers, such as a day's mean, become mere labels."""
     others = table.cells.drop(columns=list(labels))
     fix = "Export fewer nodes or a shorter period."
-    limits.check_limit(len(others) * len(labels) * (others.shape[1] + 2), limits.MAX_CELLS, "cells", fix)
+    size_limits.check_limit(
+        len(others) * len(labels) * (others.shape[1] + 2), size_limits.MAX_CELLS, "cells", fix
+    )
     cells = others.iloc[np.repeat(np.arange(len(others)), len(labels))].copy()
     cells[label_name] = np.tile(np.array(list(labels.values()), object), len(others))
     cells[VALUE] = table.cells[list(labels)].to_numpy().ravel()

@@ -8,9 +8,9 @@ observation shows as owed, less the natural flow over the hours left.
 import numpy as np
 
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.layout import Layout
-from hydrofpv_env.scenario import Floats
+from hydrofpv_env.observation.layout import Layout
 from hydrofpv_env.site import Site
+from hydrofpv_env.support.arrays import Floats
 from hydrofpv_policies.policy import CausalPolicy
 from hydrofpv_policies.solvers.allocation import allocate
 from hydrofpv_policies.view import View

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hydrofpv_env.scenario import Floats
+from hydrofpv_env.support.arrays import Floats
 from hydrofpv_policies.policy import CausalPolicy
 from hydrofpv_policies.solvers.rollout import Replay
 from hydrofpv_policies.view import View

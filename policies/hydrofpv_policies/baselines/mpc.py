@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hydrofpv_env.kernel.jit import call
-from hydrofpv_env.layout import Layout
-from hydrofpv_env.scenario import Floats
+from hydrofpv_env.observation.layout import Layout
+from hydrofpv_env.support.arrays import Floats
 from hydrofpv_policies.policy import CausalPolicy, within_guard
-from hydrofpv_policies.solvers import direct
-from hydrofpv_policies.solvers.lookahead import fits_the_river, look_ahead
-from hydrofpv_policies.solvers.river import RiverPlanner
+from hydrofpv_policies.solvers.mpc import fast_path
+from hydrofpv_policies.solvers.mpc.per_plant import fits_the_river, look_ahead
+from hydrofpv_policies.solvers.mpc.river import RiverPlanner
 from hydrofpv_policies.view import View
 
 
@@ -31,12 +31,12 @@ class Mpc(CausalPolicy):
         self.river = RiverPlanner(self.reader)
         # A subclass may plan differently, so only these two take the short cut.
         own, self._size = type(self) in (Mpc, MpcWeek), len(layout.names)
-        self._lake = direct.site_of(self.reader, type(self) is Mpc) if own else None
+        self._lake = fast_path.site_of(self.reader, type(self) is Mpc) if own else None
 
     def predict(
         self, observation: ArrayLike, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[NDArray[np.float32], Any]:
-        actions = None if self._lake is None else direct.decide(self._lake, self._size, observation)
+        actions = None if self._lake is None else fast_path.decide(self._lake, self._size, observation)
         return super().predict(observation, state) if actions is None else (actions, state)
 
     def later(self, view: View) -> tuple[Floats, Floats]:
@@ -90,7 +90,11 @@ class Mpc(CausalPolicy):
         """This hour's releases and water prices with each plant on its own, and where they will do."""
         layout, plants = self.reader.layout, view.plants
         # What the observation shows as owed to a storage target does not follow an inflow forecast.
-        if layout.limited or layout.shaped or ("inflow" in layout.forecasts and plants["has_target"].any()):
+        if (
+            layout.limited
+            or layout.nonconvex
+            or ("inflow" in layout.forecasts and plants["has_target"].any())
+        ):
             return view.owed_m3 / view.hours_left[:, None], 0 * view.owed_m3, np.zeros(len(view.obs), bool)
         paths, theta = self.plans(view, (curves, usable))
         state = view.storage_m3, view.release_m3, view.owed_m3, view.hours_left, view.known_hours

@@ -9,24 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrofpv_env.scenario import Floats
-from hydrofpv_policies.baselines.rivals import rival_plans
+from hydrofpv_env.support.arrays import Floats
+from hydrofpv_policies.baselines.warm_starts import baseline_plans
 from hydrofpv_policies.cache import Plan
 from hydrofpv_policies.progress import Tick, silent
-from hydrofpv_policies.solvers import beam, lake_bound, probing, sales, switching
-from hydrofpv_policies.solvers.branching import Branching
-from hydrofpv_policies.solvers.hindsight import (
-    by_backward_pass,
-    fixed_revenue,
-    head_is_nearly_level,
-    over_storage,
-    problem_of,
-    slacks_used,
-)
-from hydrofpv_policies.solvers.network import SPILL, Network, Problem
-from hydrofpv_policies.solvers.program import Solution, Solver
+from hydrofpv_policies.solvers.hindsight import fixed_revenue, problem_of, slacks_used
+from hydrofpv_policies.solvers.milp import beam, bound_tightening, complementarity, objective
+from hydrofpv_policies.solvers.milp.branching import Branching
+from hydrofpv_policies.solvers.milp.program import Solution, Solver
+from hydrofpv_policies.solvers.milp.river_program import SPILL, RiverProgram
+from hydrofpv_policies.solvers.milp.turbines import Turbines
+from hydrofpv_policies.solvers.problem import Problem
 from hydrofpv_policies.solvers.rollout import Replay, Trajectory
-from hydrofpv_policies.solvers.turbines import Turbines
+from hydrofpv_policies.solvers.single_lake import lake_bound
+from hydrofpv_policies.solvers.single_lake.optimum import by_backward_pass, head_is_nearly_level, over_storage
 
 # A plan within this share of its revenue from the bound is the optimum.
 TOLERANCE = 1e-7
@@ -41,11 +37,11 @@ SMALL_PROGRAM, WORTH_BRANCHING = 600, 0.0025
 BRANCHING_WORK, LEAST_BRANCHING_WORK = 300_000, 50
 # Beyond a small program, it gives up once this much work has hardly narrowed the gap.
 PATIENCE = 12
-# A program with more variables than these gets no branch and bound; and no tolls or probes either.
+# A program with more variables than these gets no branch and bound; and no penalties or probes either.
 LARGE_PROGRAM, HUGE_PROGRAM = 7_000, 40_000
 # Over more hours than this, the simplex method can take minutes on the bound for a curved head.
 LONG_EPISODE = 2_300
-COAXING_ROUNDS, DESCENT_ROUNDS, HEAD_ROUNDS, PROBING_ROUNDS = 60, 50, 40, 8
+PENALTY_ROUNDS, DESCENT_ROUNDS, HEAD_ROUNDS, PROBING_ROUNDS = 60, 50, 40, 8
 # Probes and rounds of descent each get this much over the number of variables.
 PROBING_WORK, DESCENT_WORK = 2_000_000, 300_000
 
@@ -73,7 +69,7 @@ def quick_plan(replay: Replay) -> Floats:
 class _Relaxation(NamedTuple):
     """The program without its either-ors. No plan gains more than its `optimum`."""
 
-    network: Network
+    river: RiverProgram
     turbines: Turbines
     solver: Solver
     optimum: Solution
@@ -86,7 +82,7 @@ class _Search:
         self.replay, self.tick, self.problem = replay, tick, problem_of(replay)
         self.even = replay.follow(np.broadcast_to(replay.owed_m3 / replay.episode.hours, replay.flows.shape))
         self.curved = replay.plants["head_b"] > 0
-        self.bound, self._coaxed = np.inf, False
+        self.bound, self._searched = np.inf, False
         self._last_solver: Solver | None = None
         direct = by_backward_pass(replay, self.problem, self.even)
         self.needs_no_program = direct is not None and not self.problem.can_reach_limits()
@@ -96,15 +92,15 @@ class _Search:
             self.bound = found[1]
             self.needs_no_program = self._is_closed()
         if direct is None and not self.needs_no_program:
-            self._coax()
+            self._local_search()
 
     def prove(self) -> None:
         """Close the gap, by the cheapest means first."""
         if self.needs_no_program and not self.curved.any():
             self.bound = self.best.net_revenue if self.bound == np.inf else self.bound
         elif self.relaxation is None or not self.needs_no_program:
-            cheap = self._coax, self._price_water, self._probe
-            for step in (*cheap, self._start_from_rivals, self._sweep, self._probe, self._branch):
+            cheap = self._local_search, self._price_water, self._probe
+            for step in (*cheap, self._warm_start, self._sweep, self._probe, self._branch):
                 if not self._is_settled():
                     step()
 
@@ -118,7 +114,7 @@ class _Search:
         return TOLERANCE * float(np.abs(self.best["revenue"]).sum() + self.best["penalty"].sum()) + 1e-9
 
     def _is_closed(self) -> bool:
-        loose = ZONE_TOLERANCE * abs(self.best["revenue"].sum()) if self.problem.shaped.any() else 0.0
+        loose = ZONE_TOLERANCE * abs(self.best["revenue"].sum()) if self.problem.nonconvex.any() else 0.0
         return bool(self.bound - self.best.net_revenue <= self._rounding() + loose)
 
     def _is_settled(self) -> bool:
@@ -126,18 +122,18 @@ class _Search:
         if self._is_closed():
             return True
         smooth = self.relaxation is not None and not self._has_choices(self.relaxation)
-        return smooth and self._coaxed and head_is_nearly_level(self.problem)
+        return smooth and self._searched and head_is_nearly_level(self.problem)
 
     @cached_property
     def _is_long_and_curved(self) -> bool:
         return bool(self.curved.any()) and self.replay.episode.hours > LONG_EPISODE
 
-    def _is_huge(self, network: Network) -> bool:
-        return network.program.width > HUGE_PROGRAM or self._is_long_and_curved
+    def _is_huge(self, river: RiverProgram) -> bool:
+        return river.program.width > HUGE_PROGRAM or self._is_long_and_curved
 
     @staticmethod
     def _has_choices(relaxation: _Relaxation) -> bool:
-        return relaxation.network.switches.slack.size > 0 or relaxation.turbines.has_choices
+        return relaxation.river.switches.slack.size > 0 or relaxation.turbines.has_choices
 
     @cached_property
     def _fixed_revenue(self) -> float:
@@ -149,90 +145,94 @@ class _Search:
 
     def _relax(self, problem: Problem) -> _Relaxation | None:
         self.tick("linear program")
-        network = Network(problem)
+        river = RiverProgram(problem)
         if self.curved.any():
-            turbines = sales.sell_at_most(network)
+            turbines = objective.sell_at_most(river)
         else:
-            turbines = sales.sell_near(
-                network, self.replay.starting_storages(self.even), self.even["release_m3"]
+            turbines = objective.sell_near(
+                river, self.replay.starting_storages(self.even), self.even["release_m3"]
             )
-        solver = network.program.solver(solver="ipm" if self._is_long_and_curved else "choose")
+        solver = river.program.solver(solver="ipm" if self._is_long_and_curved else "choose")
         if (optimum := solver.solve()) is None:
             return None
-        self._lower_bound(network, optimum.gain)
-        return _Relaxation(network, turbines, solver, optimum)
+        self._lower_bound(river, optimum.gain)
+        return _Relaxation(river, turbines, solver, optimum)
 
-    def _lower_bound(self, network: Network, gain: float) -> None:
-        self.bound = min(self.bound, self._fixed_revenue + network.money * gain)
+    def _lower_bound(self, river: RiverProgram, gain: float) -> None:
+        self.bound = min(self.bound, self._fixed_revenue + river.money * gain)
 
-    def _follow(self, network: Network, solution: Solution) -> Trajectory:
+    def _follow(self, river: RiverProgram, solution: Solution) -> Trajectory:
         """A plant that owes no volume releases what the program spills, as far as it can."""
-        free = (self.replay.plants["has_target"] == 1) & ~self.problem.shaped
-        spilled = solution.values[network.slack[SPILL]] * network.unit * free
-        return self._consider(self.replay.follow(network.releases(solution) + spilled))
+        free = (self.replay.plants["has_target"] == 1) & ~self.problem.nonconvex
+        spilled = solution.values[river.slack[SPILL]] * river.unit * free
+        return self._consider(self.replay.follow(river.releases(solution) + spilled))
 
     def _consider(self, run: Trajectory) -> Trajectory:
         if run.net_revenue > self.best.net_revenue:
             self.best = run
         return run
 
-    def _coax(self) -> None:
+    def _local_search(self) -> None:
         """Start from the relaxed plan, which is the optimum if a river can follow it."""
-        if self.relaxation is not None and not self._coaxed:
-            network, turbines, solver, plan = self.relaxation
-            self._follow(network, plan)
+        if self.relaxation is not None and not self._searched:
+            river, turbines, solver, plan = self.relaxation
+            self._follow(river, plan)
             if not self._is_settled():
                 self.tick("local search")
                 self._last_solver = solver
                 if turbines.has_choices:
-                    releases = beam.search(network, turbines, solver, plan, ZONE_LEVELS)
-                    self._follow(network, plan := turbines.dive(solver, plan))
+                    releases = beam.search(river, turbines, solver, plan, ZONE_LEVELS)
+                    self._follow(river, plan := turbines.dive(solver, plan))
                     self._refine(self._consider(self.replay.follow(releases)))
-                if self._is_huge(network):
+                if self._is_huge(river):
                     self._refine(self.best)
                 else:
-                    self._refine(self._follow(network, switching.coax(network, solver, plan, COAXING_ROUNDS)))
+                    self._refine(
+                        self._follow(
+                            river, complementarity.penalty_method(river, solver, plan, PENALTY_ROUNDS)
+                        )
+                    )
                 turbines.free(solver)
                 self._search_zones()
-        self._coaxed = True
+        self._searched = True
 
     def _price_water(self) -> None:
         self.bound = min(self.bound, self._fixed_revenue + lake_bound.bound(self.problem))
 
     def _search_zones(self) -> None:
         """Search for better zones at the best run's own water prices, until none turn up."""
-        for _ in range(ZONE_ROUNDS if self.problem.shaped.any() else 0):
+        for _ in range(ZONE_ROUNDS if self.problem.nonconvex.any() else 0):
             if self._is_closed():
                 return
-            before, (network, turbines, solver) = self.best, self._around(self.best)
-            plan = switching.descend(network, solver, slacks_used(self.replay, self.problem, before), 1)
+            before, (river, turbines, solver) = self.best, self._around(self.best)
+            plan = complementarity.descend(river, solver, slacks_used(self.replay, self.problem, before), 1)
             if plan is not None and turbines.has_choices:
                 self._refine(
                     self._consider(
-                        self.replay.follow(beam.search(network, turbines, solver, plan, ZONE_LEVELS))
+                        self.replay.follow(beam.search(river, turbines, solver, plan, ZONE_LEVELS))
                     )
                 )
             if self.best.net_revenue <= before.net_revenue + self._rounding():
                 return
 
-    def _around(self, run: Trajectory, radius: Floats | None = None) -> tuple[Network, Turbines, Solver]:
+    def _around(self, run: Trajectory, radius: Floats | None = None) -> tuple[RiverProgram, Turbines, Solver]:
         """The program with a run's zones, and linear in the heads within `radius` of its storages."""
         storage = run["storage_m3"]
-        network = Network(self.problem, None if radius is None else (storage - radius, storage + radius))
-        turbines = sales.sell_near(network, self.replay.starting_storages(run), run["release_m3"])
-        solver = network.program.solver()
+        river = RiverProgram(self.problem, None if radius is None else (storage - radius, storage + radius))
+        turbines = objective.sell_near(river, self.replay.starting_storages(run), run["release_m3"])
+        solver = river.program.solver()
         if self._last_solver is not None:
             solver.start_from(self._last_solver)
         self._last_solver = solver
-        turbines.hold(solver, run["release_m3"] / network.unit)
-        return network, turbines, solver
+        turbines.hold(solver, run["release_m3"] / river.unit)
+        return river, turbines, solver
 
-    def _start_from_rivals(self) -> None:
+    def _warm_start(self) -> None:
         even, *others = (
-            self._consider(self.replay.follow(each)) for each in rival_plans(self.replay, self.tick)
+            self._consider(self.replay.follow(each)) for each in baseline_plans(self.replay, self.tick)
         )
         self._refine(max(others, key=lambda run: run.net_revenue))
-        if self.relaxation is None or not self._is_huge(self.relaxation.network):
+        if self.relaxation is None or not self._is_huge(self.relaxation.river):
             self._refine(even)
 
     def _refine(self, run: Trajectory) -> None:
@@ -243,12 +243,12 @@ class _Search:
         )
         for _ in range(HEAD_ROUNDS):
             self.tick("local search")
-            network, _, solver = self._around(run, radius)
-            rounds = 3 if curved else int(np.clip(DESCENT_WORK // network.program.width, 3, DESCENT_ROUNDS))
-            found = switching.descend(network, solver, slacks_used(replay, self.problem, run), rounds)
+            river, _, solver = self._around(run, radius)
+            rounds = 3 if curved else int(np.clip(DESCENT_WORK // river.program.width, 3, DESCENT_ROUNDS))
+            found = complementarity.descend(river, solver, slacks_used(replay, self.problem, run), rounds)
             if found is None:
                 return
-            tried = self._consider(replay.follow(network.releases(found)))
+            tried = self._consider(replay.follow(river.releases(found)))
             gain = tried.net_revenue - run.net_revenue
             if not curved or abs(gain) <= self._rounding():
                 return
@@ -260,17 +260,17 @@ class _Search:
 
     def _probe(self) -> None:
         """Narrow the storages that a better plan could have, and relax again within those."""
-        if self.relaxation is None or self._is_huge(self.relaxation.network):
+        if self.relaxation is None or self._is_huge(self.relaxation.river):
             return
         if self.relaxation.turbines.has_choices and not self._is_wide_open():
             return
-        allowed = iter(range(PROBING_WORK // self.relaxation.network.program.width))
+        allowed = iter(range(PROBING_WORK // self.relaxation.river.program.width))
         for _ in range(PROBING_ROUNDS):
-            network, _, solver, _ = self.relaxation
-            reach = network.problem.reach
+            river, _, solver, _ = self.relaxation
+            reach = river.problem.reach
             corridor = np.array([reach.storage_low, reach.storage_high])
-            gain = (self.best.net_revenue - 10 * self._rounding() - self._fixed_revenue) / network.money
-            probes = probing.narrow(network, solver, self.best["storage_m3"], gain, corridor)
+            gain = (self.best.net_revenue - 10 * self._rounding() - self._fixed_revenue) / river.money
+            probes = bound_tightening.narrow(river, solver, self.best["storage_m3"], gain, corridor)
             for _ in zip(allowed, probes, strict=False):
                 self.tick("narrowing the bound")
             if np.array_equal(corridor, (reach.storage_low, reach.storage_high)):
@@ -278,21 +278,21 @@ class _Search:
             if (narrower := self._relax(replace(self.problem, corridor=corridor))) is None:
                 return
             self.relaxation = narrower
-            self._follow(narrower.network, narrower.optimum)
+            self._follow(narrower.river, narrower.optimum)
             if self._is_settled():
                 return
 
-    def _branching(self, network: Network, turbines: Turbines, solver: Solver, stage: str) -> Branching:
+    def _branching(self, river: RiverProgram, turbines: Turbines, solver: Solver, stage: str) -> Branching:
         """A search that starts from the best run."""
-        turbines.hold(solver, self.best["release_m3"] / network.unit)
-        start = switching.descend(network, solver, slacks_used(self.replay, self.problem, self.best), 1)
+        turbines.hold(solver, self.best["release_m3"] / river.unit)
+        start = complementarity.descend(river, solver, slacks_used(self.replay, self.problem, self.best), 1)
         gap = (0.2 * ZONE_TOLERANCE / TOLERANCE if turbines.has_choices else 0.5) * self._rounding()
-        return Branching(network, turbines, start, gap / network.money, lambda: self.tick(stage))
+        return Branching(river, turbines, start, gap / river.money, lambda: self.tick(stage))
 
     def _is_wide_open(self) -> bool:
         """Whether the gap is worth a long search."""
         # A penalty can make the stake many times the revenue, and every gap look small.
-        share = 0.2 if self.problem.shaped.any() else 0.5
+        share = 0.2 if self.problem.nonconvex.any() else 0.5
         stake = min(self.bound - self.even.net_revenue, share * self.best["revenue"].sum())
         return bool(self.bound - self.best.net_revenue > WORTH_BRANCHING * stake)
 
@@ -300,25 +300,25 @@ class _Search:
         """Choose the zones anew, a few hours at a time."""
         if self.relaxation is None or not (self.relaxation.turbines.has_choices and self._is_wide_open()):
             return
-        network, turbines, solver = self._around(self.best)
-        if turbines.has_choices and network.program.width <= WINDOWED_PROGRAM:
-            search = self._branching(network, turbines, solver, "choosing zones")
+        river, turbines, solver = self._around(self.best)
+        if turbines.has_choices and river.program.width <= WINDOWED_PROGRAM:
+            search = self._branching(river, turbines, solver, "choosing zones")
             if (found := search.by_windows(SWEEPS)) is not None:
-                self._refine(self._consider(self.replay.follow(network.releases(found))))
+                self._refine(self._consider(self.replay.follow(river.releases(found))))
 
     def _branch(self) -> None:
         if self.relaxation is None or not self._has_choices(self.relaxation):
             return
-        network, turbines, solver, _ = self.relaxation
+        river, turbines, solver, _ = self.relaxation
         # Zones add many variables, but leave each linear program easy.
-        size = network.program.width // (3 if turbines.has_choices else 1)
-        if self._is_huge(network):
+        size = river.program.width // (3 if turbines.has_choices else 1)
+        if self._is_huge(river):
             return
         if size > SMALL_PROGRAM and (size > LARGE_PROGRAM or not self._is_wide_open()):
             return
         work = max(BRANCHING_WORK // size, LEAST_BRANCHING_WORK)
-        search = self._branching(network, turbines, solver, "branch and bound")
+        search = self._branching(river, turbines, solver, "branch and bound")
         found, gain = search.whole(work, work if size <= SMALL_PROGRAM else PATIENCE)
-        self._lower_bound(network, gain)
+        self._lower_bound(river, gain)
         if found is not None:
-            self._refine(self._consider(self.replay.follow(network.releases(found))))
+            self._refine(self._consider(self.replay.follow(river.releases(found))))

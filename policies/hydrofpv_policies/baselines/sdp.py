@@ -8,14 +8,15 @@ from scipy.ndimage import map_coordinates
 
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.kernel.records import CURVE_POINTS, DAY_HOURS
-from hydrofpv_env.layout import Layout
-from hydrofpv_env.scenario import Floats, Scenario
-from hydrofpv_env.value import SEASON_WEEKS
+from hydrofpv_env.observation.layout import Layout
+from hydrofpv_env.observation.water_value import SEASON_WEEKS
+from hydrofpv_env.scenario import Scenario
+from hydrofpv_env.support.arrays import Floats
 from hydrofpv_policies.baselines import sdp_model
 from hydrofpv_policies.baselines.mpc import Mpc
 from hydrofpv_policies.baselines.sdp_model import WEEK_HOURS, WEEKS, Model
 from hydrofpv_policies.policy import CausalPolicy
-from hydrofpv_policies.solvers.stochastic import worths
+from hydrofpv_policies.solvers.single_lake.stochastic import worths
 from hydrofpv_policies.view import View
 
 # A weekly table is too coarse to meet an obligation, so `mpc` plans this many hours before the end alone.
@@ -66,7 +67,7 @@ class Sdp(CausalPolicy):
             storage_target_m3=plant.storage_initial_m3, storage_final_min_m3=None, final_value_per_m3=None
         )
         self._near = Mpc(replace(layout, site=layout.site.replace(plants=(owing,))))
-        self._priced_hours = layout.lookahead + DAY_HOURS * (layout.limited or layout.shaped)
+        self._priced_hours = layout.lookahead + DAY_HOURS * (layout.limited or layout.nonconvex)
 
     def table(self, last_week: int) -> Floats:
         """Weeks left × price level × inflow state × storage: the worth of one more m³, between grid points.

@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.operating import limits_of
-from hydrofpv_env.scenario import Episode, Floats, Scenario
-from hydrofpv_env.value import SEASON_WEEKS
-from hydrofpv_policies.solvers.stochastic import Lake, Week
+from hydrofpv_env.observation.water_value import SEASON_WEEKS
+from hydrofpv_env.scenario import Episode, Scenario
+from hydrofpv_env.support.arrays import Floats
+from hydrofpv_env.tape.operating_rules import limits_of
+from hydrofpv_policies.solvers.single_lake.stochastic import Lake, Week
 
 WEEKS, YEAR_DAYS = 52, 365.25
 WEEK_HOURS = 24 * YEAR_DAYS / WEEKS

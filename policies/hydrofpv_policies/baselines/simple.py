@@ -3,10 +3,10 @@
 import numpy as np
 
 from hydrofpv_env.kernel.jit import call
-from hydrofpv_env.layout import Layout
-from hydrofpv_env.scenario import Floats
+from hydrofpv_env.observation.layout import Layout
+from hydrofpv_env.support.arrays import Floats
 from hydrofpv_policies.policy import CausalPolicy, releases_for
-from hydrofpv_policies.solvers.steering import fed_by_plan
+from hydrofpv_policies.steering import fed_by_plan
 from hydrofpv_policies.view import View
 
 

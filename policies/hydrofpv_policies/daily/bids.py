@@ -6,8 +6,8 @@ import numpy as np
 
 from hydrofpv_env.kernel.jit import call
 from hydrofpv_env.kernel.records import Record
-from hydrofpv_env.scenario import Floats
-from hydrofpv_policies.solvers import pieces as p
+from hydrofpv_env.support.arrays import Floats
+from hydrofpv_policies.solvers import curve_segments as p
 
 # Every curve starts at this price, or below the hour's own. Bids beside the schedule's keep a tick from it.
 FLOOR, TICK = -500.0, 0.01

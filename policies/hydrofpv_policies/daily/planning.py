@@ -14,23 +14,24 @@ from hydrofpv_env.envs.vector import HydroVectorEnv
 from hydrofpv_env.errors import DataWarning, InputError
 from hydrofpv_env.forecast import Forecast
 from hydrofpv_env.kernel.batch import KEEP
-from hydrofpv_env.layout import Layout
-from hydrofpv_env.outlook import always_published, summary_row
-from hydrofpv_env.scenario import Floats, Scenario
-from hydrofpv_env.scenarios.forecasts import forecast_of
-from hydrofpv_env.scenarios.present import known_scenario, present
+from hydrofpv_env.observation.day_ahead import always_published, summary_row
+from hydrofpv_env.observation.layout import Layout
+from hydrofpv_env.scenario import Scenario
+from hydrofpv_env.scenarios.as_of import known_scenario, present
+from hydrofpv_env.scenarios.custom.forecasts import forecast_of
 from hydrofpv_env.simulator import Simulator
 from hydrofpv_env.site import Site
+from hydrofpv_env.support.arrays import Floats
 from hydrofpv_env.units import SECONDS_PER_HOUR
-from hydrofpv_policies.agent import DESCRIPTION_FILE, read_description
+from hydrofpv_policies.agents.agent import DESCRIPTION_FILE, read_description
 from hydrofpv_policies.baselines.mpc import Mpc, MpcWeek
 from hydrofpv_policies.daily import bids
 from hydrofpv_policies.daily.schedule import Plan
 from hydrofpv_policies.daily.state import State, checked_state, enter, starting_from
+from hydrofpv_policies.evaluation.episodes import actor
+from hydrofpv_policies.metrics.caveats import MET
 from hydrofpv_policies.policy import CausalPolicy, HindsightPolicy, actions_for, releases_for
-from hydrofpv_policies.references import MET
 from hydrofpv_policies.registry import BUILDERS, layout_for, make_policy, pretrained_folder
-from hydrofpv_policies.running import actor
 from hydrofpv_policies.view import View
 
 # These are options of the environment. Any other is the scenario's.

@@ -64,7 +64,7 @@ class Plan:
         from matplotlib.dates import ConciseDateFormatter
         from matplotlib.figure import Figure
 
-        from hydrofpv_policies.studies.panels import key_below, tidy
+        from hydrofpv_policies.figures.panels import key_below, tidy
 
         figure, hour = Figure((9, 9), layout="constrained"), pd.Timedelta(hours=1)
         price, release, output, owed = figure.subplots(4)

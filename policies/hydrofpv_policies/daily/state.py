@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from hydrofpv_env.errors import DataWarning, InputError, unknown
 from hydrofpv_env.kernel.jit import call
 from hydrofpv_env.kernel.resume import resume
-from hydrofpv_env.scenario import Floats, Scenario
+from hydrofpv_env.scenario import Scenario
 from hydrofpv_env.simulator import Simulator
 from hydrofpv_env.site import Site
+from hydrofpv_env.support.arrays import Floats
 from hydrofpv_env.units import SECONDS_PER_HOUR
 
 # A value may pass its limit by this share, as the rounding of a report or an observation would.

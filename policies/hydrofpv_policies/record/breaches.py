@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from hydrofpv_env.kernel.records import Record, Records
-from hydrofpv_env.operating import Limits
-from hydrofpv_env.scenario import Floats
+from hydrofpv_env.support.arrays import Floats
+from hydrofpv_env.tape.operating_rules import Limits
 from hydrofpv_env.units import SECONDS_PER_HOUR
 from hydrofpv_policies.solvers.rollout import Trajectory
 

@@ -7,7 +7,7 @@ from hydrofpv_env.errors import InputError
 from hydrofpv_env.readers.cells.measures import clean, find_units, words
 from hydrofpv_env.readers.cells.numbers import is_numeric
 from hydrofpv_env.readers.notes import listing, option
-from hydrofpv_env.readers.tables.selection import is_flag, names_kind, names_other_kind
+from hydrofpv_env.readers.tables.column_names import is_flag, names_kind, names_other_kind
 from hydrofpv_env.readers.tables.table import Table
 
 _PLANT = r"plant([ _]?name)?"

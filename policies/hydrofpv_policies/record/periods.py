@@ -6,9 +6,10 @@ import numpy as np
 
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.kernel.records import Records
-from hydrofpv_env.operating import Limits, tightened
 from hydrofpv_env.readers.notes import Notes, listing, option
-from hydrofpv_env.scenario import Episode, Floats, Scenario
+from hydrofpv_env.scenario import Episode, Scenario
+from hydrofpv_env.support.arrays import Floats
+from hydrofpv_env.tape.operating_rules import Limits, tightened
 from hydrofpv_policies.record.breaches import FLOAT_SHARE, first_range
 from hydrofpv_policies.record.reading import Releases
 from hydrofpv_policies.record.rounding import flow_for

@@ -18,16 +18,17 @@ from hydrofpv_env.readers.options import Options
 from hydrofpv_env.readers.pieces import Piece, intervals_of, read_each
 from hydrofpv_env.readers.publishers.facts import Publisher
 from hydrofpv_env.readers.publishers.matching import published_table
-from hydrofpv_env.readers.tables.column_units import choose_unit, parse_unit
-from hydrofpv_env.readers.tables.selection import choose_column, choose_rows
 from hydrofpv_env.readers.tables.table import Table
 from hydrofpv_env.readers.timing.hourly import average_by_hour
 from hydrofpv_env.readers.timing.stamps import find_stamps
 from hydrofpv_env.readers.timing.timeline import make_timeline, require_regular
 from hydrofpv_env.readers.timing.wide import lengthen
 from hydrofpv_env.readers.timing.zone_choice import choose_zones
+from hydrofpv_env.readers.values.column_units import choose_unit, parse_unit
+from hydrofpv_env.readers.values.selection import choose_column, choose_rows
 from hydrofpv_env.readers.zones import get_zone
-from hydrofpv_env.scenario import Floats, Scenario
+from hydrofpv_env.scenario import Scenario
+from hydrofpv_env.support.arrays import Floats
 from hydrofpv_env.units import SECONDS_PER_HOUR
 from hydrofpv_policies.record.columns import by_plant, one_run
 from hydrofpv_policies.record.rounding import rounding_steps

@@ -7,12 +7,13 @@ from itertools import pairwise
 import numpy as np
 
 from hydrofpv_env.kernel.records import Records
-from hydrofpv_env.layout import Layout
-from hydrofpv_env.operating import Limits, limits_of
+from hydrofpv_env.observation.layout import Layout
 from hydrofpv_env.readers.notes import Notes, naming
-from hydrofpv_env.scenario import Episode, Floats, Scenario
+from hydrofpv_env.scenario import Episode, Scenario
 from hydrofpv_env.site import Plant
-from hydrofpv_env.tape import plant_records
+from hydrofpv_env.support.arrays import Floats
+from hydrofpv_env.tape.build import plant_records
+from hydrofpv_env.tape.operating_rules import Limits, limits_of
 from hydrofpv_env.units import SECONDS_PER_HOUR
 from hydrofpv_policies.record.breaches import FLOAT_SHARE, Breach, find_breaches, first_range
 from hydrofpv_policies.record.periods import covered, plant_limits, releases_before

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hydrofpv_env.kernel.records import Record
-from hydrofpv_env.operating import Limits
-from hydrofpv_env.scenario import Floats
+from hydrofpv_env.support.arrays import Floats
+from hydrofpv_env.tape.operating_rules import Limits
 
 MOST_DIGITS = 12
 # With fewer distinct values than this, zeros at their ends say nothing. A spreadsheet keeps six digits.

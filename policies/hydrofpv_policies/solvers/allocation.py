@@ -5,7 +5,7 @@ import numpy as np
 from hydrofpv_env.kernel.jit import compiled
 from hydrofpv_env.kernel.ramps import clip
 from hydrofpv_env.kernel.records import Records
-from hydrofpv_env.scenario import Floats
+from hydrofpv_env.support.arrays import Floats
 
 
 @compiled

@@ -1,19 +1,23 @@
-"""Whole episodes run in compiled code, on the environment's own kernel."""
+"""Whole episodes on the environment's own kernel: a plan in compiled code, or a policy step by step."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hydrofpv_env.envs.vector import HydroVectorEnv
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.kernel import records as r
 from hydrofpv_env.kernel.batch import report
 from hydrofpv_env.kernel.dynamics import advance, begin, read_hour
 from hydrofpv_env.kernel.jit import call, lean
 from hydrofpv_env.kernel.records import Deck, State, Tape
-from hydrofpv_env.limits import whole_number
-from hydrofpv_env.scenario import Floats, Scenario
+from hydrofpv_env.scenario import Scenario
 from hydrofpv_env.simulator import Simulator
+from hydrofpv_env.support.arrays import Floats
+from hydrofpv_env.support.size_limits import whole_number
 
 
 @lean
@@ -140,3 +144,20 @@ class Replay:
         site = *simulator.bundles, self.index
         call(_roll, *site, releases, thetas, released, run.ledger, run.totals)
         return released, run
+
+
+def play(env: HydroVectorEnv, episodes: Sequence[int], act: Callable[[Any], Any]) -> list[Trajectory]:
+    """Environment i plays `episodes[i]`. `act` turns a batch of observations into actions."""
+    if env.simulator.planned_m3.size:
+        raise InputError("An environment whose steps span several hours is played by `play_singles`.")
+    lengths = [env.episodes[index].hours for index in episodes]
+    ledgers, totals = [], []
+    obs, _ = env.reset(options={"episode": episodes})
+    for _hour in range(max(lengths)):
+        obs, rewards, _, _, info = env.step(act(obs))
+        ledgers.append([info[key] for key in r.PLANT_KEYS])
+        totals.append([*(info[key] for key in r.TOTAL_KEYS), rewards])
+    by_env = zip(np.transpose(ledgers, (2, 1, 3, 0)), np.transpose(totals), lengths, strict=True)
+    return [
+        Trajectory(ledger[..., :hours].copy(), total[:, :hours].copy()) for ledger, total, hours in by_env
+    ]

@@ -12,14 +12,16 @@ from matplotlib.figure import Figure
 
 from hydrofpv_env.errors import DataWarning, InputError
 from hydrofpv_env.readers import Reading
-from hydrofpv_env.scenario import Floats, Scenario
-from hydrofpv_env.scenarios import prosumer
+from hydrofpv_env.scenario import Scenario
+from hydrofpv_env.scenarios.builtin import prosumer
+from hydrofpv_env.support.arrays import Floats
 from hydrofpv_env.units import SECONDS_PER_HOUR
-from hydrofpv_policies import compare
+from hydrofpv_policies.evaluation.compare import compare
+from hydrofpv_policies.figures import panels
+from hydrofpv_policies.figures.palette import policy_colours
+from hydrofpv_policies.figures.panels import Canvas
 from hydrofpv_policies.solvers.rollout import Trajectory
-from hydrofpv_policies.studies import arguments, panels, variants
-from hydrofpv_policies.studies.palette import policy_colours
-from hydrofpv_policies.studies.panels import Canvas
+from hydrofpv_policies.studies import arguments, variants
 from hydrofpv_policies.studies.result import Result, frame
 
 POLICIES = ("flat", "cascade-paper", "cascade", "mpc", "oracle")

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from hydrofpv_env.scenario import Floats, Scenario
+from hydrofpv_env.scenario import Scenario
+from hydrofpv_env.support.arrays import Floats
 from hydrofpv_policies.studies.result import share
 
 NOISY_SERIES = ("price", "solar_factor", "inflow_m3")

@@ -11,13 +11,15 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from hydrofpv_env.scenario import Episode, Scenario
-from hydrofpv_env.scenarios import colorado, download, load_scenario
+from hydrofpv_env.scenarios import download, load_scenario
+from hydrofpv_env.scenarios.builtin import colorado
 from hydrofpv_env.units import M3_PER_ACRE_FOOT
 from hydrofpv_policies.baselines import lagrangian, oracle
+from hydrofpv_policies.figures import panels
+from hydrofpv_policies.figures.palette import BASELINE_COLOURS
+from hydrofpv_policies.figures.panels import Canvas
 from hydrofpv_policies.solvers.rollout import Replay
-from hydrofpv_policies.studies import panels, variants
-from hydrofpv_policies.studies.palette import BASELINE_COLOURS
-from hydrofpv_policies.studies.panels import Canvas
+from hydrofpv_policies.studies import variants
 from hydrofpv_policies.studies.result import Result, frame, share
 
 WEEK_HOURS = 168

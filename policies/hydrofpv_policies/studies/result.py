@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from hydrofpv_policies import statistics
+from hydrofpv_policies.metrics import statistics
 
 
 @dataclasses.dataclass(frozen=True)

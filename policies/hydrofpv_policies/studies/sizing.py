@@ -20,12 +20,18 @@ from hydrofpv_env.fpv.clock import HOURS_PER_MONTH, thin_months, year_weights
 from hydrofpv_env.fpv.economics import DEFAULT_FINANCE, capex_per_mw
 from hydrofpv_env.fpv.quantities import require_range
 from hydrofpv_env.fpv.sales import month_names
-from hydrofpv_env.scenario import Floats, Scenario
+from hydrofpv_env.scenario import Scenario
 from hydrofpv_env.scenarios import load_scenario
-from hydrofpv_env.scenarios.coupling import generated_sunshine, require_room, room_mw, technology_of
+from hydrofpv_env.scenarios.custom.solar_series import (
+    generated_sunshine,
+    require_room,
+    room_mw,
+    technology_of,
+)
 from hydrofpv_env.site import Fpv
-from hydrofpv_policies import running
+from hydrofpv_env.support.arrays import Floats
 from hydrofpv_policies.baselines import oracle
+from hydrofpv_policies.evaluation import episodes
 from hydrofpv_policies.policy import HindsightPolicy
 from hydrofpv_policies.studies import arguments, formats
 from hydrofpv_policies.studies.formats import megawatts
@@ -254,7 +260,7 @@ def _dispatch(
     weights: Floats,
     chosen: NDArray[np.bool_],
 ) -> _Year:
-    runs = running.run(HindsightPolicy(oracle.quick_plan), scenario, split)
+    runs = episodes.run(HindsightPolicy(oracle.quick_plan), scenario, split)
 
     def yearly(key: str) -> Floats:
         return np.asarray(weights @ np.concatenate([each[key] for each in runs]))

@@ -10,13 +10,15 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from hydrofpv_env.fpv.quantities import require_range
-from hydrofpv_env.scenario import Floats, Scenario
+from hydrofpv_env.scenario import Scenario
 from hydrofpv_env.scenarios import load_scenario
+from hydrofpv_env.support.arrays import Floats
 from hydrofpv_policies.baselines.lagrangian import water_price
+from hydrofpv_policies.figures import panels
+from hydrofpv_policies.figures.panels import Canvas
 from hydrofpv_policies.solvers.rollout import Replay
-from hydrofpv_policies.studies import arguments, formats, panels, variants
+from hydrofpv_policies.studies import arguments, formats, variants
 from hydrofpv_policies.studies.formats import megawatts
-from hydrofpv_policies.studies.panels import Canvas
 from hydrofpv_policies.studies.result import Result, frame, share
 
 # The paper's lines. Another site gets them in proportion to its own line, as these are to 1,300 MW.

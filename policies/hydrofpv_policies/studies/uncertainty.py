@@ -11,18 +11,20 @@ from rich.console import Console
 from rich.progress import Progress
 
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.scenario import Floats, Scenario
+from hydrofpv_env.scenario import Scenario
 from hydrofpv_env.scenarios import load_scenario
 from hydrofpv_env.simulator import Simulator
 from hydrofpv_env.site import Site
-from hydrofpv_policies import running
+from hydrofpv_env.support.arrays import Floats
 from hydrofpv_policies.baselines.lagrangian import water_price
+from hydrofpv_policies.evaluation import episodes
+from hydrofpv_policies.figures import panels
+from hydrofpv_policies.figures.palette import policy_colours
+from hydrofpv_policies.figures.panels import Canvas
 from hydrofpv_policies.policy import HindsightPolicy
 from hydrofpv_policies.registry import Policy, layout_for, make_policy
 from hydrofpv_policies.solvers.rollout import Replay, Trajectory
-from hydrofpv_policies.studies import arguments, formats, noise, panels, variants
-from hydrofpv_policies.studies.palette import policy_colours
-from hydrofpv_policies.studies.panels import Canvas
+from hydrofpv_policies.studies import arguments, formats, noise, variants
 from hydrofpv_policies.studies.result import Result, frame, share
 
 MAPES = (0.0, 0.05, 0.10, 0.15, 0.20)
@@ -117,7 +119,9 @@ def _trials(copies: Sequence[Scenario], thetas: list[Floats], policies: dict[str
         return np.column_stack([net_revenue.sum(axis=1), errors.max(axis=1)])
 
     fixed = [replay.at(at).at_water_price(theta, guard=True) for at, theta in enumerate(thetas * len(copies))]
-    others = [totals(running.run(policy, joined, "all", contract_guard=True)) for policy in policies.values()]
+    others = [
+        totals(episodes.run(policy, joined, "all", contract_guard=True)) for policy in policies.values()
+    ]
     return np.stack([totals(fixed), *others], axis=1)
 
 

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hydrofpv_env import value
-from hydrofpv_env.scenario import Episode, Floats, Scenario
+from hydrofpv_env.observation import water_value
+from hydrofpv_env.scenario import Episode, Scenario
+from hydrofpv_env.support.arrays import Floats
 
 # Observations look back a season, so a scenario cut with this much history shows policies the same.
-HISTORY_HOURS = value.HISTORY_HOURS + 7 * 24
+HISTORY_HOURS = water_value.HISTORY_HOURS + 7 * 24
 
 
 def cut_to(scenario: Scenario, episodes: Sequence[Episode]) -> Scenario:

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.layout import Layout
+from hydrofpv_env.observation.layout import Layout
 from hydrofpv_env.scenario import Scenario
 from hydrofpv_env.simulator import Simulator
-from hydrofpv_policies.agent import Agent
+from hydrofpv_policies.agents.agent import Agent
 from hydrofpv_policies.registry import make_policy
 from hydrofpv_policies.sweep.identity import digest
 from hydrofpv_policies.training.recipe import Recipe, make_recipe, released_recipe

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from hydrofpv_env.digest import digest_of, scenario_parts
 from hydrofpv_env.scenario import Scenario
-from hydrofpv_policies.agent import Agent
-from hydrofpv_policies.foreign import Foreign
+from hydrofpv_env.scenarios.digest import digest_of, scenario_parts
+from hydrofpv_policies.agents.agent import Agent
+from hydrofpv_policies.external.policy import ExternalPolicy
 from hydrofpv_policies.registry import Policy
 from hydrofpv_policies.training.recipe import Recipe
 
@@ -28,7 +28,7 @@ def _teacher_parts(name: str | None, teacher: Policy | None) -> Iterable[Any]:
         yield from (array for layer in teacher.layers for array in layer)
         return
     yield name
-    if isinstance(teacher, Foreign):
+    if isinstance(teacher, ExternalPolicy):
         module = sys.modules.get(str(name).partition(":")[0].removesuffix(".py"))
         if source := getattr(module, "__file__", None):
             yield np.frombuffer(Path(source).read_bytes(), np.uint8)

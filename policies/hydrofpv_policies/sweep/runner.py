@@ -7,8 +7,8 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from hydrofpv_env import limits
 from hydrofpv_env.errors import InputError, require_extra
+from hydrofpv_env.support import size_limits
 from hydrofpv_policies.sweep.grid import Run
 from hydrofpv_policies.sweep.store import Store
 from hydrofpv_policies.sweep.worker import Reply, pack, train_packed
@@ -33,7 +33,7 @@ def run_sweep(
     if (workers is not None) + (scheduler is not None) + serial > 1:
         raise InputError("Pass only one of --workers, --scheduler and --serial.")
     if workers is not None:
-        limits.whole_number("workers", workers, 1, MAX_WORKERS)
+        size_limits.whole_number("workers", workers, 1, MAX_WORKERS)
     if not serial:
         require_extra("cluster", "distributed")
     if scheduler is None:

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.files import staged, write_atomic
-from hydrofpv_policies.agent import load_agent
+from hydrofpv_env.support.files import staged, write_atomic
+from hydrofpv_policies.agents.agent import load_agent
 from hydrofpv_policies.sweep.grid import Run
 from hydrofpv_policies.sweep.identity import plain_settings
 from hydrofpv_policies.sweep.worker import Reply

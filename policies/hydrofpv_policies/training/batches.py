@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 from hydrofpv_env import PLANNED_HOURS
 from hydrofpv_env.envs.vector import HydroVectorEnv
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.limits import MAX_ENVS
 from hydrofpv_env.scenario import Scenario
-from hydrofpv_policies.coding import ActionMode, Singles, inputs_for, releases_of
+from hydrofpv_env.support.arrays import Singles
+from hydrofpv_env.support.size_limits import MAX_ENVS
+from hydrofpv_policies.agents.actions import ActionMode, releases_of
+from hydrofpv_policies.agents.features import inputs_for
 from hydrofpv_policies.policy import actions_for
 from hydrofpv_policies.training.recipe import Recipe
 from hydrofpv_policies.training.rewards import lead_in_water, water_charge

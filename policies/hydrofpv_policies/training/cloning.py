@@ -11,14 +11,15 @@ import numpy as np
 import torch
 
 from hydrofpv_env.envs.vector import HydroVectorEnv
-from hydrofpv_env.layout import Layout
+from hydrofpv_env.observation.layout import Layout
 from hydrofpv_env.scenario import Scenario
-from hydrofpv_policies.agent import Agent
-from hydrofpv_policies.coding import Singles, outputs_for
-from hydrofpv_policies.playing import play
+from hydrofpv_env.support.arrays import Singles
+from hydrofpv_policies.agents.actions import outputs_for
+from hydrofpv_policies.agents.agent import Agent
+from hydrofpv_policies.evaluation.episodes import actor
 from hydrofpv_policies.policy import HindsightPolicy
 from hydrofpv_policies.registry import Policy
-from hydrofpv_policies.running import actor
+from hydrofpv_policies.solvers.rollout import play
 from hydrofpv_policies.training import models
 from hydrofpv_policies.training.recipe import Recipe
 from hydrofpv_policies.training.validation import drawn_episodes

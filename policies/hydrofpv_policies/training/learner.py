@@ -4,9 +4,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Protocol
 
-from hydrofpv_env.layout import Layout
-from hydrofpv_policies.agent import Agent, Description, Layers
-from hydrofpv_policies.coding import Singles
+from hydrofpv_env.observation.layout import Layout
+from hydrofpv_env.support.arrays import Singles
+from hydrofpv_policies.agents.agent import Agent, Description, Layers
 from hydrofpv_policies.training.recipe import Recipe
 
 

@@ -11,11 +11,11 @@ from safetensors import SafetensorError
 from safetensors.numpy import load, save
 
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.files import write_atomic
 from hydrofpv_env.scenario import Scenario
 from hydrofpv_env.simulator import Simulator
-from hydrofpv_policies.agent import Agent
-from hydrofpv_policies.coding import Singles
+from hydrofpv_env.support.arrays import Singles
+from hydrofpv_env.support.files import write_atomic
+from hydrofpv_policies.agents.agent import Agent
 from hydrofpv_policies.registry import Policy, make_policy
 from hydrofpv_policies.training import run_folder
 from hydrofpv_policies.training.learner import Learner, agent_of

@@ -7,8 +7,8 @@ import torch
 from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
 
-from hydrofpv_env.layout import Layout
-from hydrofpv_policies.agent import Agent, Layers
+from hydrofpv_env.observation.layout import Layout
+from hydrofpv_policies.agents.agent import Agent, Layers
 from hydrofpv_policies.training.learner import agent_of
 from hydrofpv_policies.training.recipe import Recipe
 from hydrofpv_policies.training.stepping import Fleet, LearnerEnv

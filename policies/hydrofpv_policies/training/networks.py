@@ -8,8 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from hydrofpv_policies.agent import Layers
-from hydrofpv_policies.coding import Singles
+from hydrofpv_env.support.arrays import Singles
+from hydrofpv_policies.agents.agent import Layers
 
 ADAM_DECAYS, ADAM_EPSILON = (0.9, 0.999), 1e-5
 HIDDEN_GAIN, ACTION_GAIN, VALUE_GAIN = 2**0.5, 0.01, 1.0

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrofpv_env.scenario import Scenario
-from hydrofpv_policies.agent import Layers
-from hydrofpv_policies.coding import Singles
+from hydrofpv_env.support.arrays import Singles
+from hydrofpv_policies.agents.agent import Layers
 from hydrofpv_policies.training.batches import Batches
 from hydrofpv_policies.training.networks import ActorCritic
 from hydrofpv_policies.training.recipe import Recipe

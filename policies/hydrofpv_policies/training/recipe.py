@@ -6,13 +6,14 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
-from hydrofpv_env import limits
 from hydrofpv_env.errors import InputError, unknown
-from hydrofpv_env.layout import Layout
+from hydrofpv_env.observation.layout import Layout
 from hydrofpv_env.scenario import Scenario
 from hydrofpv_env.scenarios import load_scenario
-from hydrofpv_env.settings import Settings
-from hydrofpv_policies.coding import ActionMode, InputMode
+from hydrofpv_env.support import size_limits
+from hydrofpv_env.support.settings import Settings
+from hydrofpv_policies.agents.actions import ActionMode
+from hydrofpv_policies.agents.features import InputMode
 
 FOLDER = Path(__file__).parent / "settings"
 ALGORITHMS = ("ppo", "sac", "td3")
@@ -133,8 +134,8 @@ def _layout(scenario: str, env: dict[str, Any]) -> Layout:
     """Without a simulator, whose tape would take a second and go unused."""
     loaded, lookahead = scenario_of(scenario, env), env.get("price_lookahead")
     if lookahead is not None:
-        lookahead = limits.whole_number("price_lookahead", lookahead, 1, limits.MAX_LOOKAHEAD_HOURS)
-    return Layout.of(loaded, lookahead, limits.whole_number("version", env.get("version", 0), 0, 1))
+        lookahead = size_limits.whole_number("price_lookahead", lookahead, 1, size_limits.MAX_LOOKAHEAD_HOURS)
+    return Layout.of(loaded, lookahead, size_limits.whole_number("version", env.get("version", 0), 0, 1))
 
 
 def make_recipe(algo: str, scenario: str, settings: str | Path | None = None, **changes: Any) -> Recipe:

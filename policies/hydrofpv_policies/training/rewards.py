@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hydrofpv_env.scenario import Floats
-from hydrofpv_policies.coding import held_water_price
+from hydrofpv_env.support.arrays import Floats
+from hydrofpv_policies.agents.features import held_water_price
 from hydrofpv_policies.view import View
 
 

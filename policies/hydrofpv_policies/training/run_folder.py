@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.files import to_json, write_atomic
-from hydrofpv_policies.agent import DESCRIPTION_FILE, WEIGHTS_FILE, read_versioned
+from hydrofpv_env.support.files import to_json, write_atomic
+from hydrofpv_policies.agents.agent import DESCRIPTION_FILE, WEIGHTS_FILE, read_versioned
 from hydrofpv_policies.training.recipe import Recipe
 
 FORMAT_VERSION = 1

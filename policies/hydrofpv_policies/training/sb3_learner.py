@@ -9,8 +9,8 @@ from stable_baselines3.common.logger import configure
 from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 
 from hydrofpv_env.scenario import Scenario
-from hydrofpv_policies.agent import Layers
-from hydrofpv_policies.coding import Singles
+from hydrofpv_env.support.arrays import Singles
+from hydrofpv_policies.agents.agent import Layers
 from hydrofpv_policies.training import models
 from hydrofpv_policies.training.recipe import Recipe
 from hydrofpv_policies.training.stepping import Fleet

@@ -10,7 +10,8 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from hydrofpv_env.envs.sb3 import HydroVecEnv
 from hydrofpv_env.kernel.records import PRICE_BOUND
 from hydrofpv_env.scenario import Scenario
-from hydrofpv_policies.coding import Singles, inputs_for
+from hydrofpv_env.support.arrays import Singles
+from hydrofpv_policies.agents.features import inputs_for
 from hydrofpv_policies.training.batches import actions_of, first_seed, options_of, variants_of
 from hydrofpv_policies.training.recipe import Recipe
 from hydrofpv_policies.view import Reader

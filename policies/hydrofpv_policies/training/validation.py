@@ -5,13 +5,14 @@ from typing import Literal
 
 import numpy as np
 
-from hydrofpv_env.layout import Layout
-from hydrofpv_env.scenario import Episode, Floats, Scenario
+from hydrofpv_env.observation.layout import Layout
+from hydrofpv_env.scenario import Episode, Scenario
+from hydrofpv_env.support.arrays import Floats
 from hydrofpv_policies.baselines import oracle
 from hydrofpv_policies.cache import Entry, Plan
+from hydrofpv_policies.evaluation.episodes import run
 from hydrofpv_policies.policy import HindsightPolicy
 from hydrofpv_policies.registry import Policy, make_policy
-from hydrofpv_policies.running import run
 from hydrofpv_policies.solvers.rollout import Replay
 
 # Each oracle solve of a long cascade episode takes about a second.

@@ -27,8 +27,8 @@ def command(
     from hydrofpv_cli.report import write_report
     from hydrofpv_env.simulator import Simulator
     from hydrofpv_policies import compare
+    from hydrofpv_policies.evaluation.compare import without_failing_baselines
     from hydrofpv_policies.registry import fitting_baselines
-    from hydrofpv_policies.scoring import without_failing_baselines
     from hydrofpv_policies.training.loop import train
     from hydrofpv_policies.training.recipe import make_recipe
 

@@ -84,7 +84,7 @@ def command(
     from hydrofpv_cli.output import show
     from hydrofpv_env.errors import InputError
     from hydrofpv_policies import compare
-    from hydrofpv_policies.foreign import import_named
+    from hydrofpv_policies.external.policy import import_named
 
     wrappers = [import_named(path, "wrapper") for path in wrap or []]
     for path, wrapper in zip(wrap or [], wrappers, strict=True):

@@ -19,8 +19,8 @@ def command(
 ) -> None:
     """Write a commented scenario file, and synthetic data on which it runs as it is."""
     from hydrofpv_env.errors import InputError
-    from hydrofpv_env.files import write_atomic
-    from hydrofpv_env.generator.samples import sample_files
+    from hydrofpv_env.scenarios.builtin.sample_files import sample_files
+    from hydrofpv_env.support.files import write_atomic
 
     def holds(path: Path, content: bytes) -> bool:
         return os.access(path, os.R_OK) and path.is_file() and path.read_bytes() == content

@@ -7,8 +7,8 @@ import jinja2
 
 from hydrofpv_cli import benchmark_tables
 from hydrofpv_cli.output import say
-from hydrofpv_cli.palette import policy_colours
-from hydrofpv_env.files import write_atomic
+from hydrofpv_env.support.files import write_atomic
+from hydrofpv_policies.figures.palette import policy_colours
 
 ASSETS = Path(__file__).parent / "assets"
 

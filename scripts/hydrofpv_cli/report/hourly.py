@@ -10,9 +10,9 @@ import pandas as pd
 
 from hydrofpv_cli.output import say
 from hydrofpv_cli.report.runs import seed_numbers
-from hydrofpv_env.files import write_atomic
-from hydrofpv_policies.accounts import plant_hours
-from hydrofpv_policies.scoring import Comparison
+from hydrofpv_env.support.files import write_atomic
+from hydrofpv_policies.evaluation.compare import Comparison
+from hydrofpv_policies.metrics.accounts import plant_hours
 
 # A spreadsheet may also start a cell after a semicolon, a tab or a line break, depending on its locale.
 FORMULA_START = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=\s*[=+\-@])")

@@ -11,11 +11,11 @@ from plotly.offline import get_plotlyjs
 
 from hydrofpv_cli.leaderboard import breach_rows, footnotes, interval, percent, sums
 from hydrofpv_cli.output import say
-from hydrofpv_cli.palette import policy_colours
 from hydrofpv_cli.report.runs import runs_of
 from hydrofpv_cli.report.viewer import viewer_data
-from hydrofpv_env.files import write_atomic
-from hydrofpv_policies.scoring import Comparison
+from hydrofpv_env.support.files import write_atomic
+from hydrofpv_policies.evaluation.compare import Comparison
+from hydrofpv_policies.figures.palette import policy_colours
 
 ASSETS = Path(__file__).parent / "assets"
 # One missed contract can cost many times what is at stake. No scale follows a capture below this.

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from hydrofpv_env.errors import DataWarning
-from hydrofpv_env.layout import Layout
+from hydrofpv_env.observation.layout import Layout
 from hydrofpv_env.scenario import Scenario
+from hydrofpv_policies.evaluation.compare import Result
+from hydrofpv_policies.metrics.statistics import number
 from hydrofpv_policies.registry import POLICY_NAMES, pretrained_folder
-from hydrofpv_policies.scoring import Result
-from hydrofpv_policies.statistics import number
 from hydrofpv_policies.training.run_folder import RUN_FILE, read_record
 
 

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hydrofpv_env.layout import Layout
-from hydrofpv_env.operating import Limits, limits_of
-from hydrofpv_env.scenario import Floats
+from hydrofpv_env.observation.layout import Layout
 from hydrofpv_env.site import Plant
+from hydrofpv_env.support.arrays import Floats
+from hydrofpv_env.tape.operating_rules import Limits, limits_of
 from hydrofpv_env.units import SECONDS_PER_HOUR
-from hydrofpv_policies.scoring import Comparison, Result
+from hydrofpv_policies.evaluation.compare import Comparison, Result
 from hydrofpv_policies.solvers.rollout import Trajectory
 
 # At about four bytes a value, the series stay near the size of plotly.js itself.

@@ -1,0 +1,186 @@
+"""The environments that policies are scored in: a Gymnasium id's, on one split of one scenario."""
+
+import importlib
+import inspect
+import json
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+import gymnasium
+from gymnasium.envs.registration import EnvSpec, load_env_creator
+
+from hydrofpv_env.envs.single import HydroEnv
+from hydrofpv_env.envs.vector import HydroVectorEnv
+from hydrofpv_env.errors import InputError, unknown
+from hydrofpv_env.scenario import Episode, Scenario
+from hydrofpv_env.scenarios import load_scenario
+from hydrofpv_env.simulator import Simulator
+
+# These choose what is played or shown. An environment's other named arguments are its rules.
+NOT_RULES = {"num_envs", "scenario", "split", "random_windows", "render_mode"}
+
+
+def spec_of(env_id: str, options: Mapping[str, Any]) -> EnvSpec:
+    """The spec of an id, which may start with the "module:" that registers it, with a class as entry point.
+
+    Where a function makes the environment, as for a frozen task, it gets the chance to refuse `options`.
+    """
+    module, _, name = str(env_id).rpartition(":")
+    try:
+        if module:
+            importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(f"Cannot import the module of env_id {env_id!r}: {error}") from error
+    ours = [each.id for each in gymnasium.registry.values() if "scenario" in each.kwargs]
+    spec = gymnasium.registry.get(name)
+    if spec is None or not (name in ours or "scenario" in _named_arguments(_creator(spec))):
+        raise unknown("env_id", env_id, ours)
+    kind = _creator(spec)
+    if not isinstance(kind, type):
+        kind = type(kind(**{**spec.kwargs, **options}))
+    if spec.additional_wrappers or issubclass(kind, gymnasium.Wrapper):
+        raise InputError(f"{name} is registered with wrappers. Name the plain id, and pass them as wrap=.")
+    return replace(spec, entry_point=kind)
+
+
+def released_spec(plants: int) -> EnvSpec:
+    """What stands for an environment that has no id."""
+    return gymnasium.spec("HydroFPV-v0" if plants == 1 else "HydroCascade-v0")
+
+
+def _creator(spec: EnvSpec) -> Any:
+    return load_env_creator(spec.entry_point) if isinstance(spec.entry_point, str) else spec.entry_point
+
+
+def _named_arguments(function: Callable[..., Any]) -> set[str]:
+    parameters = inspect.signature(function).parameters
+    return {name for name, each in parameters.items() if each.kind is not each.VAR_KEYWORD}
+
+
+def divided(spec: EnvSpec, arguments: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """An environment's arguments as its rules, and as its scenario's options."""
+    names = (_named_arguments(_creator(spec)) | _named_arguments(Simulator)) - NOT_RULES
+    rules = {key: value for key, value in arguments.items() if key in names}
+    return rules, {key: value for key, value in arguments.items() if key not in names | NOT_RULES}
+
+
+def settled_rules(core: Any) -> dict[str, Any]:
+    """The guard and the lookahead that a made environment has, whether given or by default."""
+    simulator = core.simulator
+    guard = bool(simulator.deck.rules["guard"][0])
+    return {"contract_guard": guard, "price_lookahead": simulator.layout.lookahead}
+
+
+@dataclass(frozen=True)
+class EnvFactory:
+    """`inherited` rules come from the id or from an agent's training, and the caller's `given` ones win.
+
+    `named` says that the caller chose the id.
+    """
+
+    spec: EnvSpec
+    scenario: Scenario
+    split: str
+    inherited: dict[str, Any]
+    given: dict[str, Any]
+    named: bool = False
+    scenario_options: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def episodes(self) -> tuple[Episode, ...]:
+        return self.scenario.split(self.split)
+
+    @property
+    def rules(self) -> dict[str, Any]:
+        return self.inherited | self.given
+
+    @property
+    def has_version(self) -> bool:
+        """Whether the caller chose the observation, by an id or by its version."""
+        return self.named or "version" in self.given
+
+    @property
+    def hourly(self) -> bool:
+        """Whether `batch` steps as `single` does."""
+        return _creator(self.spec) is HydroEnv and not self.rules.get("planned_hours")
+
+    def single(self) -> gymnasium.Env[Any, Any]:
+        """The id's own environment, without wrappers."""
+        arguments = {"scenario": self.scenario, "split": self.split, "random_windows": False, **self.rules}
+        env: gymnasium.Env[Any, Any] = _creator(self.spec)(**arguments)
+        env.spec = replace(self.spec, kwargs=arguments)
+        return env
+
+    def by_the_hour(self) -> Self:
+        """The factory with a ramp in every hour, in which the project's own policies always play."""
+        if self.hourly:
+            return self
+        spec = released_spec(len(self.scenario.site.plants))
+        rules = divided(spec, self.rules)[0]
+        kept = {key: value for key, value in rules.items() if key not in ("planned_hours", "reward")}
+        return replace(self, spec=spec, inherited=kept, given={})
+
+    def showing(self, version: int) -> Self:
+        """`by_the_hour`, with the observation of that version. The dynamics are the same in all."""
+        factory = self.by_the_hour()
+        same = version == factory.rules.get("version", 0)
+        return factory if same else replace(factory, given=factory.given | {"version": version}, named=False)
+
+    def batch(self, count: int) -> HydroVectorEnv:
+        """The batched environment of `by_the_hour`."""
+        rules = self.by_the_hour().rules
+        return HydroVectorEnv(count, self.scenario, split=self.split, random_windows=False, **rules)
+
+    def as_trained(self, spec: EnvSpec | None, rules: dict[str, Any]) -> Self:
+        """The factory for an agent that was trained on `spec` with `rules`."""
+        if spec is None or (self.named and spec.id != self.spec.id):
+            keys = (
+                "contract_guard",
+                "price_lookahead",
+                "day_ahead",
+                *(() if self.named else ("version", "planned_hours")),
+            )
+            return replace(self, inherited={key: rules[key] for key in keys if key in rules} | self.inherited)
+        return replace(self, spec=spec, inherited=rules)
+
+    def conditions(self) -> dict[str, Any]:
+        """The id and every option in force, as JSON can hold them."""
+        options = self.rules | settled_rules(self.batch(1)) | self.scenario_options
+        name, plants = self.spec.id, len(self.scenario.site.plants)
+        if options.get("version", 0) != self.spec.kwargs.get("version", 0):
+            hourly = released_spec(plants).id.replace("-v0", f"-v{options['version']}")
+            name = "HydroWaterPrice-v0" if options.get("planned_hours") else hourly
+        return {"env_id": name, "options": json.loads(json.dumps(options, default=str))}
+
+
+def _home(spec: EnvSpec) -> tuple[Any, dict[str, Any]]:
+    """The scenario that an id is registered with, and its options."""
+    arguments = gymnasium.registry.get(spec.id, spec).kwargs
+    return arguments.get("scenario", "synthetic"), divided(spec, arguments)[1]
+
+
+def env_factory(
+    scenario: str | Path | Scenario | None,
+    split: str,
+    options: Mapping[str, Any],
+    env_id: str | None = None,
+    trained_on: Iterable[EnvSpec] = (),
+) -> EnvFactory:
+    """Without `scenario`, it is that of `env_id`, or else of the ids that the agents were `trained_on`."""
+    chosen = {**options, "split": split} | ({} if scenario is None else {"scenario": scenario})
+    spec = released_spec(1) if env_id is None else spec_of(env_id, chosen)
+    specs = (list(trained_on) if env_id is None and scenario is None else []) or [spec]
+    home, fixed = _home(specs[0])
+    if any(_home(each) != (home, fixed) for each in specs):
+        ids = " and ".join(sorted({each.id for each in specs}))
+        raise InputError(f"The agents were trained on {ids}, whose scenarios differ. Name the scenario.")
+    given, scenario_options = divided(spec, options)
+    if scenario is None or scenario == home:
+        scenario, scenario_options = home, fixed | scenario_options
+    loaded = load_scenario(scenario, **scenario_options)
+    if env_id is None:
+        spec = released_spec(len(loaded.site.plants))
+    inherited = divided(spec, spec.kwargs)[0]
+    return EnvFactory(spec, loaded, split, inherited, given, env_id is not None, scenario_options)

@@ -1,0 +1,1 @@
+"""The observation's layout, and the series behind its entries."""

@@ -1,0 +1,111 @@
+"""Writes the observation's last entries: what a day-ahead market has published, and what is forecast."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from hydrofpv_env.forecast import Forecast, minutes_of
+from hydrofpv_env.kernel import records as r
+from hydrofpv_env.kernel.history import WEEK_HOURS
+from hydrofpv_env.kernel.records import Tape
+from hydrofpv_env.observation.layout import Layout
+from hydrofpv_env.scenario import Scenario
+from hydrofpv_env.site import Site
+from hydrofpv_env.support.arrays import Floats
+from hydrofpv_env.units import SECONDS_PER_HOUR
+
+# From this hour on, the next day's prices are known. So the next 12 hours' always are.
+AUCTION_HOUR, ALWAYS_PUBLISHED = 13, 12
+
+
+def published_hours(hours: pd.DatetimeIndex) -> NDArray[np.int64]:
+    """For each hour, how many from it on have a price: the rest of its day, and from 13:00 the next day."""
+    wall = hours.tz_localize(None)
+    end = wall.normalize() + pd.to_timedelta(1 + (wall.hour >= AUCTION_HOUR), unit="D")
+    end = end.tz_localize(hours.tz, ambiguous=np.ones(len(hours), bool), nonexistent="shift_forward")
+    return (minutes_of(end) - minutes_of(hours)) // 60
+
+
+def always_published(site: Site) -> int:
+    """The longest lookahead that a day-ahead market has always shown. A daily episode is known in full."""
+    return 24 if site.episode == 24 else ALWAYS_PUBLISHED
+
+
+def price_pattern(price: Floats, hour: int, known: int) -> Floats:
+    """The last week of prices before row `known`, turned to repeat from row `hour` on.
+
+    An hour without a price takes the mean of that hour on the other days.
+    """
+    week = np.full(WEEK_HOURS, np.nan)
+    rows = np.arange(max(known - WEEK_HOURS, 0), known)
+    week[(rows - hour) % WEEK_HOURS] = price[rows]
+    days, given = np.nan_to_num(week).reshape(7, 24), (~np.isnan(week)).reshape(7, 24)
+    usual = np.where(given.any(axis=0), days.sum(axis=0) / np.maximum(given.sum(axis=0), 1), np.nanmean(week))
+    return np.asarray(np.where(given, days, usual)).ravel()
+
+
+def summary_row(hour: int, left: int, lookahead: int) -> int:
+    """The row of the tape's `weeks` by which the kernel scales that hour's prices."""
+    return max(hour + min(left - lookahead, 0), 0) // r.SUMMARY_HOURS
+
+
+class Outlook:
+    """A scenario's series and forecasts, for the entries that `Layout.ahead_hours` counts."""
+
+    def __init__(self, scenario: Scenario, layout: Layout, tape: Tape) -> None:
+        self._layout, self._tape, self._price = layout, tape, scenario.price
+        self._minutes = minutes_of(scenario.hours)
+        self._published = published_hours(scenario.hours) if layout.day_ahead else None
+        self._forecasts: dict[tuple[str, int | None], Forecast] = {
+            (each.kind, each.plant): each for each in scenario.forecasts
+        }
+
+    def _prices(self, hour: int, count: int) -> tuple[Floats, int]:
+        """The published prices and then the forecast ones, as far as they go; and how many are published."""
+        published = min(
+            max(self._layout.lookahead, 0 if self._published is None else self._published[hour]), count
+        )
+        prices = np.full(count + 1, np.nan)
+        if forecast := self._forecasts.get(("price", None)):
+            pattern = price_pattern(self._price, hour, hour + published)
+            prices[:count] = forecast.prices_at(self._minutes[hour], count, pattern)
+        prices[:published] = self._price[hour : hour + published]
+        return prices[: np.isnan(prices).argmax()], published
+
+    def _flows(self, kind: str, at: int, hour: int, count: int) -> Floats:
+        forecast = self._forecasts.get((kind, at))
+        return forecast.values_at(self._minutes[hour], count) if forecast else np.full(count, np.nan)
+
+    def write(self, obs: NDArray[np.float32], hour: int, left: int) -> None:
+        """Fill one environment's entries, from those that the kernel has written."""
+        layout, tape, fields = self._layout, self._tape, self._layout.fields
+        obs[fields["published"].columns.start :] = 0.0
+        if not (count := min(left, layout.ahead_hours)):
+            return
+
+        def put(key: str, values: Floats) -> None:
+            field = fields[key]
+            obs[field.columns][: len(values)] = np.clip(values, field.low, field.high)
+
+        week, (prices, published) = (
+            tape.weeks[summary_row(hour, left, layout.lookahead)],
+            self._prices(hour, count),
+        )
+        put("published", np.array([published, len(prices)]) / layout.ahead_hours)
+        put("price_ahead", np.arcsinh((prices - week["mean"]) * week["per_spread"]))
+        for at, plant in enumerate(tape.plants):
+            if f"plant{at}.solar_ahead" in fields:
+                usual = np.resize(tape.solar_outlook[at, hour : hour + min(count, r.DAY_HOURS)], count)
+                share = self._flows("solar", at, hour, count) / plant["export_mwh"]
+                put(f"plant{at}.solar_ahead", np.where(np.isnan(share), usual, share))
+            if f"plant{at}.inflow_ahead" in fields:
+                share = self._flows("inflow", at, hour, count) * SECONDS_PER_HOUR * plant["per_release"]
+                near = obs[
+                    fields[f"plant{at}.{'inflow_forecast' if layout.inflow_hours else 'inflow'}"].columns
+                ]
+                share[: len(near)] = np.where(np.isnan(share[: len(near)]), near[:count], share[: len(near)])
+                # The last hour that is forecast stands for those after it.
+                put(
+                    f"plant{at}.inflow_ahead",
+                    share[np.maximum.accumulate(np.arange(count) * ~np.isnan(share))],
+                )

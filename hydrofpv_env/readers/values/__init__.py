@@ -1,0 +1,1 @@
+"""From a table with its times to one series: the column, its rows and its unit."""

@@ -1,0 +1,1 @@
+"""A user's own scenario, from a file or from pandas objects."""

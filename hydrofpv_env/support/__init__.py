@@ -1,0 +1,1 @@
+"""What every other part builds on: array types, settings, size limits and atomic writes."""

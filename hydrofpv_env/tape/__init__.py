@@ -1,0 +1,1 @@
+"""A scenario laid out as the arrays that the kernel steps through."""

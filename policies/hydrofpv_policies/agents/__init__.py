@@ -1,0 +1,1 @@
+"""Trained networks that run on NumPy: their features, their actions, and those that ship."""

@@ -1,0 +1,148 @@
+"""A trained agent: a small network in safetensors with a JSON description. It runs on NumPy alone."""
+
+import json
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import SerializerFunctionWrapHandler, model_serializer
+from safetensors import SafetensorError
+from safetensors.numpy import load, save
+
+from hydrofpv_env.errors import InputError
+from hydrofpv_env.kernel.planning import REACH
+from hydrofpv_env.observation.layout import Layout
+from hydrofpv_env.support.arrays import Floats, Singles
+from hydrofpv_env.support.files import to_json, write_atomic
+from hydrofpv_env.support.settings import Settings
+from hydrofpv_policies.agents.actions import ActionMode, releases_of
+from hydrofpv_policies.agents.features import InputMode, inputs_for
+from hydrofpv_policies.baselines.mpc import Mpc
+from hydrofpv_policies.policy import CausalPolicy, layout_of
+from hydrofpv_policies.view import Reader, View
+
+FORMAT_VERSION = 1
+DESCRIPTION_FILE, WEIGHTS_FILE = "agent.json", "weights.safetensors"
+
+Layers = list[tuple[Singles, Singles]]
+
+
+class Description(Settings):
+    """What is needed, beside the weights, to run an agent."""
+
+    format_version: int = FORMAT_VERSION
+    activation: Literal["tanh", "relu"]
+    squashed: bool
+    action: ActionMode
+    inputs: InputMode = "full"
+    contract_guard: bool
+    observation_names: tuple[str, ...]
+
+    @model_serializer(mode="wrap")
+    def _without_unused(self, dump: SerializerFunctionWrapHandler) -> Any:
+        """A sweep's digest covers its teacher's description, which a later key must not change."""
+        return {key: value for key, value in dump(self).items() if (key, value) != ("inputs", "full")}
+
+    @property
+    def version(self) -> int:
+        """Which environments' observation it reads: 0 or 1."""
+        return int("plant0.water_value" in self.observation_names)
+
+
+def _layout_read(description: Description, layout: Layout) -> Layout:
+    """An agent that was trained without the entries on the hours ahead is given all but those."""
+    return layout if "price_ahead[0]" in description.observation_names else layout.plain
+
+
+class Agent(CausalPolicy):
+    """A multi-layer perceptron as a policy. `layers` holds each layer's weight (out × in) and bias."""
+
+    def __init__(self, layout: Layout, description: Description, layers: Layers) -> None:
+        super().__init__(layout)
+        self.description, self.layers = description, layers
+        self.planner = Mpc(layout) if description.action == "planned" else None
+        read = _layout_read(description, layout)
+        self._plain = None if read == layout else Reader(read)
+        self.meets_contract = description.contract_guard and self.planner is None
+
+    def inputs(self, view: View) -> Singles:
+        if self._plain is not None:
+            view = View(self._plain, view.obs[:, : len(self._plain.layout.names)])
+        return inputs_for(view, self.description.action, self.description.inputs)
+
+    def outputs(self, inputs: Singles) -> Singles:
+        for weight, bias in self.layers[:-1]:
+            inputs = inputs @ weight.T + bias
+            inputs = np.tanh(inputs) if self.description.activation == "tanh" else np.maximum(inputs, 0)
+        weight, bias = self.layers[-1]
+        raw = inputs @ weight.T + bias
+        return np.tanh(raw) if self.description.squashed else np.clip(raw, -1, 1)
+
+    def releases(self, view: View) -> Floats:
+        outputs = self.outputs(self.inputs(view))
+        if self.planner is None:
+            return releases_of(view, outputs, self.description.action)
+        curves, usable = self.planner.later(view)
+        return self.planner.releases_given(view, curves + REACH * outputs[:, :, None], usable)
+
+    def save(self, folder: Path) -> None:
+        tensors = {}
+        for index, (weight, bias) in enumerate(self.layers):
+            tensors[f"{index}.weight"], tensors[f"{index}.bias"] = np.ascontiguousarray(weight), bias
+        write_atomic(folder / WEIGHTS_FILE, save(tensors))
+        write_atomic(folder / DESCRIPTION_FILE, to_json(self.description.model_dump()))
+
+
+def read_versioned(path: Path, newest: int) -> dict[str, Any]:
+    """One of the project's JSON files, refused if damaged or from a later release."""
+    try:
+        values = json.loads(path.read_text(encoding="utf-8-sig"))
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read {path}: {error}") from error
+    version = values.get("format_version") if isinstance(values, dict) else None
+    if not isinstance(version, int) or not 1 <= version <= newest:
+        raise InputError(f"{path} has format_version {version!r}; this release reads up to {newest}.")
+    return dict(values)
+
+
+def read_description(folder: Path) -> Description:
+    return Description(**read_versioned(folder / DESCRIPTION_FILE, FORMAT_VERSION))
+
+
+def load_agent(folder: str | Path, env: Any) -> Agent:
+    """The agent that `hydrofpv train` left in `folder`, for an environment with its observation layout."""
+    folder, layout = Path(folder), layout_of(env)
+    description = read_description(folder)
+    trained, given = description.observation_names, _layout_read(description, layout).names
+    if description.version != layout.version:
+        raise InputError(
+            f"The agent in {folder} was built for another observation layout: that of the "
+            f"-v{description.version} environments, where this one is -v{layout.version}."
+        )
+    if description.action == "planned":
+        # It reads the same few entries of any plant.
+        trained, given = (
+            tuple(name for name in each if name.endswith(".water_value")) for each in (trained, given)
+        )
+    if trained != given:
+        pairs = zip((*trained, "nothing"), (*given, "nothing"), strict=False)
+        mine, theirs = next(pair for pair in pairs if pair[0] != pair[1])
+        sizes = len(description.observation_names), len(layout.names)
+        raise InputError(
+            f"The agent in {folder} was built for another observation layout: it reads {sizes[0]} "
+            f"entries, and {layout.site.name!r} gives {sizes[1]}, with {theirs} where it expects {mine}. "
+            "Use the same plants, delays and price_lookahead, or train an agent for this scenario."
+        )
+    try:
+        # Not load_file, which maps the file: Windows cannot replace a mapped file, and training may want to.
+        tensors = load((folder / WEIGHTS_FILE).read_bytes())
+        layers = [
+            (tensors[f"{index}.weight"], tensors[f"{index}.bias"]) for index in range(len(tensors) // 2)
+        ]
+        agent = Agent(layout, description, layers)
+        trial = agent.outputs(agent.inputs(agent.reader.view(np.ones(len(layout.names)))))
+    except (OSError, SafetensorError, LookupError, ValueError) as error:
+        raise InputError(f"Cannot use {folder / WEIGHTS_FILE}: {error}") from error
+    if trial.shape != (1, len(layout.site.plants)) or not np.isfinite(trial).all():
+        raise InputError(f"Cannot use {folder / WEIGHTS_FILE}: it gives no finite action per plant.")
+    return agent

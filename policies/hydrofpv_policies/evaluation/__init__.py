@@ -1,0 +1,1 @@
+"""Runs policies through a split's episodes, beside `flat` and the oracle."""

@@ -1,0 +1,290 @@
+"""Runs policies as they were trained, beside `flat` and the oracle."""
+
+import importlib.metadata
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hydrofpv_env.envs.factory import EnvFactory, env_factory, released_spec
+from hydrofpv_env.errors import DataWarning, InputError
+from hydrofpv_env.scenario import Scenario
+from hydrofpv_env.scenarios.digest import scenario_digest
+from hydrofpv_env.support.arrays import Floats
+from hydrofpv_policies.comparison import Comparison, Result, frame_of
+from hydrofpv_policies.evaluation.beside_record import beside_record
+from hydrofpv_policies.evaluation.episodes import own_factory, run_own
+from hydrofpv_policies.evaluation.reference_runs import cached_runs, oracle_runs
+from hydrofpv_policies.external.origin import Origin
+from hydrofpv_policies.external.policy import ExternalPolicy
+from hydrofpv_policies.external.runner import ExternalRunner
+from hydrofpv_policies.external.wrapping import Wrap
+from hydrofpv_policies.metrics.caveats import MET, contract_errors
+from hydrofpv_policies.policy import HindsightPolicy
+from hydrofpv_policies.record.source import Record, as_record
+from hydrofpv_policies.registry import (
+    BUILDERS,
+    CACHED,
+    FALLIBLE,
+    fitting_baselines,
+    layout_for,
+    make_policy,
+    opened,
+    seeds_of,
+)
+
+__all__ = ["Comparison", "Result", "compare", "evaluate", "without_failing_baselines"]
+
+# These options of a scenario change only what training draws from.
+TRAINING_OPTIONS = ("synthetic_years", "history_seed", "market_variety", "final_fit")
+
+
+def _named(policies: Any) -> dict[str, Any]:
+    if isinstance(policies, Mapping):
+        return {str(name): as_record(policy) or policy for name, policy in policies.items()}
+    named: dict[str, Any] = {}
+    for given in policies if isinstance(policies, list | tuple) else [policies]:
+        policy = as_record(given) or given
+        name = (
+            policy.name
+            if isinstance(policy, Record)
+            else str(policy)
+            if isinstance(policy, str | Path)
+            else getattr(policy, "__name__", type(policy).__name__)
+        )
+        named[f"{name} ({len(named) + 1})" if named.get(name, policy) != policy else name] = policy
+    return named
+
+
+@dataclass(frozen=True)
+class _Entry:
+    """One row of the table: what each seed was made from, and the seeds themselves."""
+
+    sources: list[Any]
+    seeds: list[Any]
+
+    @property
+    def baseline(self) -> str | None:
+        (source, *others) = self.sources
+        return source if isinstance(source, str) and source in BUILDERS and not others else None
+
+    @property
+    def externals(self) -> list[ExternalPolicy]:
+        return [seed for seed in self.seeds if isinstance(seed, ExternalPolicy)]
+
+
+def _entry(name: str, policy: Any, allow_pickle: bool) -> _Entry:
+    sources = seeds_of(policy)
+    if not sources:
+        raise InputError(f"The list of seeds for {name!r} is empty.")
+    return _Entry(sources, [opened(source, allow_pickle) for source in sources])
+
+
+def _prepared(entry: _Entry, factory: EnvFactory, wrap: Wrap | None, seed: int) -> _Entry:
+    """The entry with each seed ready to play, so that whatever is refused is refused before any solving."""
+    layout = factory.batch(1).layout
+    policies = [
+        make_policy(each, layout_for(each, layout, factory.has_version), seed, scenario=factory.scenario)
+        for each in entry.seeds
+    ]
+    seeds = [
+        ExternalRunner(each, factory, wrap) if isinstance(each, ExternalPolicy) else each for each in policies
+    ]
+    return replace(entry, seeds=seeds)
+
+
+def _played(entry: _Entry, factory: EnvFactory, seed: int) -> Result:
+    runs, conditions, caveats = [], [], []
+    for policy, source in zip(entry.seeds, entry.sources, strict=True):
+        if isinstance(policy, ExternalRunner):
+            runs.append(policy.play(seed))
+            conditions.append(policy.factory.conditions() | {"wrappers": policy.wrappers})
+            caveats += policy.caveats()
+            continue
+        own = own_factory(policy, factory)
+        settled = own.conditions()
+        conditions.append(settled | {"wrappers": []})
+        if isinstance(source, str) and source in CACHED:
+            guard = settled["options"]["contract_guard"]
+            runs.append(cached_runs(source, policy, factory.scenario, factory.split, guard))
+        else:
+            runs.append(run_own(policy, own))
+    if any(each != conditions[0] for each in conditions):
+        caveats.append(
+            "Its seeds differ in their id, options or wrappers. The conditions are the first one's."
+        )
+    hindsight = any(isinstance(policy, HindsightPolicy) for policy in entry.seeds)
+    return Result(hindsight, runs, entry.sources, conditions[0], tuple(dict.fromkeys(caveats)))
+
+
+def _rival_name(against: Any, named: dict[str, Any]) -> str:
+    """The row that `against` names or is, or else a name that no row has."""
+    for name, policy in named.items():
+        given = policy.releases if isinstance(policy, Record) else policy
+        if str(against) == name if isinstance(against, str | Path) else policy is against or given is against:
+            return name
+    (name,) = _named([against])
+    return f"{name} (rival)" if name in named else name
+
+
+def _record_among(policies: dict[str, Any]) -> tuple[str, Record] | None:
+    records = [(name, record) for name, policy in policies.items() if (record := as_record(policy))]
+    if len(records) > 1:
+        raise InputError(
+            f"Score one record at a time, since each sets the water of every row: {records[0][0]!r} and "
+            f"{records[1][0]!r} are both records. Give several plants as the columns of one table, and "
+            "several files of one record as a pattern, such as 'releases-*.csv'."
+        )
+    return records[0] if records else None
+
+
+def compare(
+    policies: Mapping[str, Any] | Sequence[Any] | Any = None,
+    scenario: str | Path | Scenario | None = None,
+    split: str = "test",
+    seed: int = 0,
+    allow_pickle: bool = False,
+    *,
+    env_id: str | None = None,
+    wrap: Wrap | None = None,
+    against: Any = "lagrangian",
+    **options: Any,
+) -> Comparison:
+    """Run one policy, a list or a dictionary of them; by default, the baselines that fit the site.
+
+    A list under one name is the seeds of one policy. A model that carries its environment plays in that
+    one. Other policies play in `env_id`; without it, a function gets the `-v0` observation and a baseline
+    the best that it can read. `scenario` is the id's by default. `wrap` puts wrappers around the environment
+    of each agent from outside the project. Every row gets its lead over `against`, which is a row's name or
+    any policy.
+
+    A table's path, a pandas object or a `Record` is what the site really released. All rows are then scored
+    in the periods that it covers, and owe its water. A record alone gets the default baselines beside it.
+
+    `options` are the environment's. `contract_guard=True` puts the guard on all but `flat` and the oracle,
+    which need none. Each of the comparison's `caveats` is given as a `DataWarning`.
+    """
+    named = {} if policies is None else _named(policies)
+    if policies is not None and not named:
+        raise InputError("Give at least one policy.")
+    against = "lagrangian" if against is None else against
+    rival = _rival_name(against, named)
+    rows = named | {rival: named.get(rival, against)}
+    recorded = _record_among(rows)
+    entries = {name: _entry(name, each, allow_pickle) for name, each in rows.items() if not as_record(each)}
+    with_baselines = all(map(as_record, named.values()))
+    externals = [each for entry in entries.values() for each in entry.externals]
+    homes = [each.origin.spec or released_spec(2) for each in externals if each.origin.spec or each.sight]
+    factory = env_factory(scenario, split, options, env_id, homes)
+    layout = factory.batch(1).layout
+    if len(named) > 1 and isinstance(policies, Mapping) and set(named) == set(layout.site.names):
+        arguments = {"env_id": env_id, "wrap": wrap, "against": against, **options}
+        return compare({"plants": policies}, scenario, split, seed, allow_pickle, **arguments)
+    if wrap is not None and not externals:
+        raise InputError("wrap is for agents from outside. Baselines and trained folders need no wrappers.")
+    if with_baselines:
+        baselines = _named(fitting_baselines(layout, factory.has_version, factory.scenario))
+        entries |= {name: _entry(name, name, False) for name in baselines if name not in named}
+        named = baselines | named
+
+    def score(played: Scenario) -> Comparison:
+        return _scored(entries, replace(factory, scenario=played, split="test"), wrap, seed)
+
+    if recorded is None:
+        comparison, doubts = _scored(entries, factory, wrap, seed), list[str]()
+    else:
+        comparison, doubts = beside_record(*recorded, factory.scenario, split, score)
+    comparison = replace(
+        comparison,
+        results={name: comparison.results[name] for name in named},
+        conditions=_conditions(factory, comparison.scenario, seed),
+        against=rival,
+        rival=comparison.results[rival],
+    )
+    if with_baselines:
+        comparison = without_failing_baselines(comparison)
+    chosen = scenario is not None or env_id is not None
+    notes = {_elsewhere(each.origin, factory) for each in externals if not chosen} - {""}
+    for caveat in (*doubts, *comparison.caveats(), *sorted(notes)):
+        warnings.warn(caveat, DataWarning, stacklevel=2)
+    return comparison
+
+
+def _scored(entries: dict[str, _Entry], factory: EnvFactory, wrap: Wrap | None, seed: int) -> Comparison:
+    """Every entry's result, beside the references."""
+    entries = {name: _prepared(entry, factory, wrap, seed) for name, entry in entries.items()}
+
+    unguarded = replace(factory, given=factory.given | {"contract_guard": False})
+    references = {
+        name: _played(_prepared(_entry(name, name, False), unguarded, None, 0), unguarded, 0)
+        for name in ("flat", "lagrangian")
+    }
+    results = {
+        name: _played(entry, factory, seed)
+        for name, entry in entries.items()
+        if entry.baseline not in (*references, "oracle")
+    }
+    best, bounds = oracle_runs(factory.scenario, factory.split)
+    references["oracle"] = Result(True, [best], ["oracle"], references["flat"].conditions)
+    results = {name: results.get(name) or references[str(entry.baseline)] for name, entry in entries.items()}
+    return Comparison(factory.scenario, factory.split, results, references, bounds)
+
+
+def _elsewhere(origin: Origin, factory: EnvFactory) -> str:
+    """Says so if the default scenario is not the one that an agent was trained on."""
+    options = origin.scenario_options
+    lost = [key for key in options if key not in (*factory.scenario_options, *TRAINING_OPTIONS)]
+    if origin.scenario in (None, factory.scenario.name) and not lost:
+        return ""
+    detail = " with " + ", ".join(f"{key}={options[key]}" for key in lost) if lost else ""
+    return (
+        f"An agent was trained on {origin.scenario!r}{detail}, and is scored on {factory.scenario.name!r}"
+        f"{' without' if lost else ''}. Name the scenario and its options to choose."
+    )
+
+
+def _conditions(factory: EnvFactory, scored: Scenario, seed: int) -> dict[str, Any]:
+    return {
+        "version": importlib.metadata.version("hydrofpv"),
+        **factory.conditions(),
+        "data_digest": scenario_digest(scored),
+        "seed": int(seed),
+    }
+
+
+def without_failing_baselines(comparison: Comparison) -> Comparison:
+    """The comparison without those of the `FALLIBLE` baselines that miss an obligation which `flat` meets."""
+
+    def errors(result: Result) -> Floats:
+        return contract_errors(comparison.scenario, comparison.split, result.runs[0])
+
+    met, results = errors(comparison.references["flat"]) <= MET, comparison.results
+    failing = tuple(
+        name for name in results if name in FALLIBLE and (errors(results[name])[met] > 10 * MET).any()
+    )
+    kept = {name: result for name, result in results.items() if name not in failing}
+    return replace(comparison, results=kept, left_out=failing)
+
+
+def evaluate(
+    policy: Any,
+    scenario: str | Path | Scenario | None = None,
+    split: str = "test",
+    per_episode: bool = False,
+    **options: Any,
+) -> pd.DataFrame:
+    """Score a policy, or several, and return a row for each. The arguments are those of `compare`.
+
+    A policy is a baseline's name, a trained agent's folder, a function from an observation to an
+    action, a torch module, an object with `predict`, `PerPlant`, or a record of releases. The advice for
+    any but a baseline is also given as a `DataWarning`.
+    """
+    comparison = compare(policy, scenario, split, **options)
+    document = comparison.to_dict()
+    for name, score in document["policies"].items():
+        if score["advice"] and not comparison.results[name].is_baseline:
+            warnings.warn(f"{name}: {score['advice']}", DataWarning, stacklevel=2)
+    return frame_of(document, per_episode)

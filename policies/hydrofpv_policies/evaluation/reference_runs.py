@@ -1,0 +1,33 @@
+"""The runs that take solving, which are kept on disk."""
+
+from hydrofpv_env.scenario import Scenario
+from hydrofpv_policies.baselines import oracle
+from hydrofpv_policies.baselines.warm_starts import cached_plans
+from hydrofpv_policies.cache import Entry
+from hydrofpv_policies.policy import CausalPolicy
+from hydrofpv_policies.progress import progress
+from hydrofpv_policies.solvers.rollout import Replay, Trajectory
+
+
+def oracle_runs(scenario: Scenario, split: str) -> tuple[list[Trajectory], list[float | None]]:
+    """The oracle's run in each episode, and a bound on the net revenue of any, where one is proven."""
+    replay, runs, bounds = Replay(scenario, split), [], []
+    with progress("Solving the oracle", len(replay.episodes), "episode") as tick:
+        for index, episode in enumerate(replay.episodes):
+            entry = Entry(scenario, episode, ["oracle"])
+            replay.at(index)
+            plan = entry.load() or entry.keep(oracle.solve(replay, tick))
+            runs.append(replay.follow(plan.releases))
+            bounds.append(plan.bound)
+            tick(done=1)
+    return runs, bounds
+
+
+def cached_runs(
+    name: str, policy: CausalPolicy, scenario: Scenario, split: str, guard: bool
+) -> list[Trajectory]:
+    """The run of the baseline of this name in each episode."""
+    replay = Replay(scenario, split)
+    with progress(f"Running {name}", max(episode.hours for episode in replay.episodes), "hour") as tick:
+        plans = cached_plans(name, policy, scenario, split, range(len(replay.episodes)), guard, tick)
+    return [replay.at(index).follow(plan) for index, plan in enumerate(plans)]

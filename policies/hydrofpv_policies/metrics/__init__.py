@@ -1,0 +1,1 @@
+"""From trajectories to numbers and words: accounts, statistics, caveats and advice."""

@@ -1,0 +1,1 @@
+"""Model predictive control: plans from one observation to the episode's end."""

@@ -1,0 +1,198 @@
+"""Plans a whole river from one observation, to the episode's end, by a linear program."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from hydrofpv_env.errors import InputError
+from hydrofpv_env.kernel.observation import OWED_BOUNDS
+from hydrofpv_env.support.arrays import Flags, Floats, Indices
+from hydrofpv_policies.solvers.milp import beam, complementarity, objective
+from hydrofpv_policies.solvers.milp.program import Solution, Solver
+from hydrofpv_policies.solvers.milp.river_program import SHORT, SPILL, RiverProgram
+from hydrofpv_policies.solvers.milp.turbines import Turbines
+from hydrofpv_policies.solvers.mpc import horizon
+from hydrofpv_policies.solvers.problem import Problem
+from hydrofpv_policies.solvers.single_lake import pond
+from hydrofpv_policies.view import Reader, View
+
+# A miss costs this many times what a m³ could earn on its way down, in the dearest hour in view.
+PENALTY_FACTOR = 100
+# Upstream it costs more, up to this many times, beyond which the program would lose its precision.
+MAX_WEIGHT = 32
+# Running dry costs this share of a miss. Of equal plans, one that touches its limits least and latest wins.
+DRY_SHARE, TIE_BREAK = 0.05, 1e-4
+DESCENT_ROUNDS, PENALTY_ROUNDS = 3, 40
+# Water above a least final storage is worth at least this share of what it would typically earn.
+RESERVE = 0.03
+# Zones are searched for if the relaxed plan leaves one open within this many hours, and this finely.
+ZONE_HOURS, ZONE_LEVELS = 12, 20
+# What the search over a pond's storage may lose in an hour, as a share of a typical one's revenue.
+POND_TOLERANCE = 0.02
+# A water value above this share of the fine is set by it. For up to this many plants, it is then taken again
+# this share of an hour's largest release away.
+FINED, MOST_NUDGES, NUDGE = 3 / PENALTY_FACTOR, 20, 1e-3
+
+# What `horizon.later_sales` returns.
+Sales = tuple[Floats, Floats]
+
+
+class RiverPlanner:
+    """A site's constants for the program. It keeps nothing from one hour to the next."""
+
+    def __init__(self, reader: Reader) -> None:
+        plants, given = reader.plants, reader.layout.site.plants
+        self._is_pond = (reader.layout.nonconvex or reader.layout.limited) and pond.is_pond(plants)
+        self._usual_m3 = np.array([plant.storage_initial_m3 for plant in given])
+        self._due_m3 = np.array([plant.storage_due_m3 or 0.0 for plant in given])
+        # A m³'s energy from each plant down. A plant's obligation outweighs all of those below it together.
+        self._mwh_per_m3, self._weights = np.array([plant.mwh_per_m3 for plant in given]), np.ones(len(given))
+        for at in plants["turn"][::-1].tolist():
+            if (below := plants["downstream"][at]) >= 0:
+                self._mwh_per_m3[at] += self._mwh_per_m3[below]
+                self._weights[at] = min(2 * self._weights[below], MAX_WEIGHT)
+
+    def first_releases(
+        self, view: View, envs: Indices, curves: Floats, usable: Floats
+    ) -> Iterator[tuple[int, Floats]]:
+        """Each of `envs` for which a plan is found, with this hour's releases.
+
+        Per environment and plant, `curves` and `usable` say what water earns after the published hours.
+        """
+        for group in self._groups(view, envs) if self._is_pond else ():
+            problem, later = self._posed(view, group, curves, usable)
+            if pond.suits(problem):
+                final = horizon.final_storage(problem, *later)
+                releases, bounds = pond.plans(problem, *final, POND_TOLERANCE, 1)
+                found = bounds < np.inf
+                yield from zip(group[found].tolist(), releases[found], strict=True)
+                envs = np.setdiff1d(envs, group[found], assume_unique=True)
+        for env in envs.tolist():
+            problem, later = self._posed(view, np.array([env]), curves, usable)
+            if (plan := self._by_program(problem, view.owed_m3[env], later)) is not None:
+                yield env, plan[0]
+
+    def _groups(self, view: View, envs: Indices) -> list[Indices]:
+        """Posing a pond's problem costs as much as solving it, so those that are alike are posed together."""
+        layout = view.reader.layout
+        if layout.limited:
+            return list(envs[:, None])
+        kinds = view.hours_left[envs] * (layout.site.horizon_hours + 1) + view.known_hours[envs]
+        return [envs[kinds == kind] for kind in np.unique(kinds)]
+
+    def _by_program(self, problem: Problem, owed_m3: Floats, later: Sales) -> Floats | None:
+        """Releases per step and plant, the published hours first. None if HiGHS finds no plan."""
+        river, turbines = self._program(problem, owed_m3, *later)
+        solver = river.program.solver(presolve="off")
+        plan = relaxed = solver.solve()
+        if relaxed is not None and turbines.undecided(relaxed)[:ZONE_HOURS].any():
+            plan = relaxed = _with_zones(river, turbines, solver, relaxed)
+        if relaxed is not None and not complementarity.is_real(river, relaxed):
+            plan = complementarity.descend(river, solver, _real_slacks(river, relaxed), DESCENT_ROUNDS)
+            if plan is None or river.penalty(plan) > river.penalty(relaxed) + 1e-2:
+                penalised = complementarity.penalty_method(river, solver, relaxed, PENALTY_ROUNDS)
+                other = complementarity.descend(river, solver, _real_slacks(river, penalised), DESCENT_ROUNDS)
+                plan = max(filter(None, (plan, other)), key=lambda each: each.gain, default=penalised)
+        return None if plan is None else river.releases(plan)
+
+    def water_values(self, view: View, curves: Floats, usable: Floats) -> Floats:
+        """Per plant of one environment: the gain from a further m³ in its lake, and in any contract."""
+        problem, later = self._posed(view, np.array([0]), curves, usable)
+        values = self._margins(problem, view, later)
+        # A plan may just meet an obligation, so that a m³ more is fined and a m³ less is not, or the reverse.
+        for at in np.flatnonzero(np.abs(values) > FINED * np.min(problem.penalty))[:MOST_NUDGES]:
+            plant, due = problem.plants[at], problem.due.copy()
+            due[at] += NUDGE * plant["release_max"] * np.sign(values[at]) * (-1 if plant["has_target"] else 1)
+            values[at] = self._margins(replace(problem, due=due), view, later)[at]
+        return values
+
+    def _margins(self, problem: Problem, view: View, later: Sales) -> Floats:
+        river, _ = self._program(problem, view.owed_m3[0], *later)
+        solver = river.program.solver(presolve="off")
+        if solver.solve() is None:
+            raise InputError("No plan keeps the plants' limits from this state, so their water has no value.")
+        margins = solver.row_margins() * river.money
+        owed = margins[river.met] * (view.plants["has_target"] == 0)
+        return np.asarray((margins[river.balance[0]] + owed) / river.unit)
+
+    def _posed(self, view: View, envs: Indices, curves: Floats, usable: Floats) -> tuple[Problem, Sales]:
+        """The problem of one environment, or of several ponds side by side."""
+        problem = self._problem(view, envs, curves[envs])
+        curve = horizon.later_curves(view, envs, curves[envs]).reshape(len(problem.plants), -1)
+        return problem, horizon.later_sales(problem, curve, usable[envs].ravel())
+
+    def _problem(self, view: View, envs: Indices, curves: Floats) -> Problem:
+        layout, plants, left = view.reader.layout, view.plants, view.hours_left[envs[0]]
+        price, room_mwh = horizon.priced_hours(view, envs)
+        arrivals, inflow, spread = view.arrivals_m3[envs], view.known_inflow_m3[envs], view.spread[envs]
+        inflow = inflow.take(np.arange(left), axis=2, mode="clip")
+        inflow[:, :, : arrivals.shape[2]] += arrivals[:, :, :left]
+        costs = plants["final_value"] + plants["start_cost"] / plants["turbine_max"]
+        at_stake = price if plants["bypass"].all() else np.abs(price)
+        tops = at_stake.max(axis=1), curves.max(axis=(1, 2)), (costs / self._mwh_per_m3).max() / spread
+        dearest = np.max(tops, axis=0, initial=1.0)[:, None]
+        # An owed rate at the end of its range tells only that the target is lower, or higher, still.
+        rate, target = view.entry("owed_rate")[envs], view.target_m3[envs]
+        target = np.where(rate >= OWED_BOUNDS[1], np.minimum(target, self._due_m3), target)
+        target = np.where(rate <= OWED_BOUNDS[0], np.maximum(target, self._due_m3), target)
+        alone, copies = len(envs) == 1, plants.repeat(len(envs))
+        if layout.nonconvex:
+            # Where a curve is level, more release earns nothing, and the water is better kept as a reserve.
+            typical = (np.abs(price).mean(axis=1) * spread)[:, None] * view.mwh_per_m3[envs]
+            reserve = RESERVE * typical * plants["at_least"]
+            copies["final_value"] = np.maximum(plants["final_value"], reserve).ravel()
+        inflow, room_mwh = (
+            np.ascontiguousarray(each.reshape(len(copies), -1).T) for each in (inflow, room_mwh)
+        )
+        return Problem(
+            plants=copies,
+            price=price[0] if alone else price.T,
+            room_mwh=room_mwh,
+            inflow=inflow,
+            evaporation=np.zeros_like(inflow),
+            late=arrivals[:, :, left:].sum(axis=2).ravel(),
+            storage=np.clip(view.storage_m3[envs], plants["storage_min"], plants["storage_max"]).ravel(),
+            release=view.release_m3[envs].ravel(),
+            penalty=(PENALTY_FACTOR * dearest * self._mwh_per_m3.max() * self._weights).ravel(),
+            due=np.where(plants["has_target"], target, view.owed_m3[envs]).ravel(),
+            limits=horizon.limits(view, envs[0], price.shape[1]),
+            running=view.entry("running")[envs].ravel() if layout.ruled else 0.0,
+            money_unit=spread[0] if alone else spread,
+        )
+
+    def _program(
+        self, problem: Problem, owed_m3: Floats, prices: Floats, widths_m3: Floats
+    ) -> tuple[RiverProgram, Turbines]:
+        river, even = RiverProgram(problem), np.maximum(owed_m3 / len(problem.inflow), 0.0)
+        # A head curve is too steep near an empty lake to be taken as linear there.
+        level = np.maximum(problem.storage, (problem.storage + self._usual_m3) / 2)
+        turbines = objective.sell_near(river, np.broadcast_to(level, problem.room_mwh.shape), even)
+        if len(problem.price) < len(problem.inflow):
+            objective.sell_later(river, level, prices, widths_m3, even)
+        early = np.linspace(2, 1, len(river.lengths))[:, None] * river.lengths
+        river.program.earn(-TIE_BREAK * early, river.slack)
+        river.program.earn(-DRY_SHARE * river.fines[0].min() * early / river.lengths, river.slack[SHORT])
+        return river, turbines
+
+
+def _with_zones(river: RiverProgram, turbines: Turbines, solver: Solver, relaxed: Solution) -> Solution:
+    """The better of two plans that pick a zone in every hour. `solver` then holds its zones."""
+    releases = beam.search(river, turbines, solver, relaxed, ZONE_LEVELS, DRY_SHARE * river.fines[0].min())
+    best = turbines.dive(solver, relaxed)
+    turbines.hold(solver, releases / river.unit)
+    if (found := solver.solve()) is not None and found.gain > best.gain:
+        return found
+    turbines.hold(solver, best.values[river.release])
+    return best
+
+
+def _real_slacks(river: RiverProgram, plan: Solution) -> Flags:
+    """The slacks that a plan would really use: a lake keeps what the plan spills, until it is full."""
+    storage, slack, plants = plan.values[river.storage], plan.values[river.slack], river.problem.plants
+    top, bottom = river.stored(plants["storage_max"]), river.stored(plants["storage_min"])
+    excess = np.maximum(storage + np.cumsum(slack[SPILL] * river.lengths, axis=0) - top, 0.0)
+    used = slack > complementarity.DUST
+    used[SPILL] = np.diff(np.maximum.accumulate(excess), axis=0, prepend=0) > complementarity.DUST
+    used[SHORT] &= storage < bottom + complementarity.DUST
+    return used

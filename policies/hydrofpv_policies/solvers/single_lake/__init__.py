@@ -1,0 +1,1 @@
+"""Exact methods for one lake alone, which are quicker than the program."""

@@ -1,0 +1,62 @@
+"""Cuts the hours left into the steps of a plan: single hours first, and longer steps beyond them."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydrofpv_env.support.arrays import Floats, Indices
+
+
+@dataclass(frozen=True)
+class Steps:
+    """`hours` in steps, of which the first `fine` are single hours.
+
+    A plan gives the release in the last hour of each step, and runs straight between those. So whatever it
+    promises can be released hour by hour within the ramps.
+    """
+
+    hours: int
+    fine: int
+
+    @property
+    def edges(self) -> Indices:
+        return _edges(self)
+
+    @property
+    def lengths(self) -> Indices:
+        return np.diff(self.edges)
+
+    def sums(self, series: Floats) -> Floats:
+        return np.add.reduceat(series, self.edges[:-1])
+
+    def arrivals(self, delay: int, straight: bool) -> tuple[Indices, Indices, Floats]:
+        """Steps, earlier steps, and the volume that each of the first gets per unit of the other's flow.
+
+        One step more stands for all later hours. A flow that is not `straight` is level within each step.
+        """
+        return _arrivals(self, delay, straight)
+
+
+@functools.lru_cache(maxsize=1024)
+def _edges(steps: Steps) -> Indices:
+    """Steps double in length away from the single hours and from the end.
+
+    Edges lie a multiple of a power of two before the end. As time passes they are only added to, so the
+    rest of a plan is a plan again an hour later.
+    """
+    edge = np.arange(steps.hours + 1)
+    left = steps.hours - edge
+    nearest = np.maximum(np.minimum(edge - steps.fine, left), 1)
+    return np.flatnonzero(left % 2 ** np.floor(np.log2(nearest)) == 0)
+
+
+@functools.lru_cache(maxsize=8192)
+def _arrivals(steps: Steps, delay: int, straight: bool) -> tuple[Indices, Indices, Floats]:
+    hour, edges = np.arange(steps.hours), steps.edges
+    leaves, arrives = (np.searchsorted(edges, each, "right") - 1 for each in (hour, hour + delay))
+    share = (hour + 1 - edges[leaves]) / steps.lengths[leaves] if straight else np.ones(steps.hours)
+    pairs = np.tile(arrives, 2) * len(edges) + np.append(leaves, leaves - 1)
+    weights = np.append(share, 1 - share)
+    pairs, which = np.unique(pairs[weights > 0], return_inverse=True)
+    return pairs // len(edges), pairs % len(edges), np.bincount(which, weights[weights > 0]).astype(float)
