@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from hydrofpv_env.scenarios import load_scenario
     from hydrofpv_env.scenarios.custom.build import build_scenario
 
+__version__ = "0.2.0"
 __all__ = ["DataWarning", "InputError", "Scenario", "build_scenario", "load_scenario"]
 
 _HOMES = {"Scenario": "scenario", "build_scenario": "scenarios.custom.build", "load_scenario": "scenarios"}

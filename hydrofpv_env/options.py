@@ -17,6 +17,7 @@ from hydrofpv_env.support.size_limits import MAX_LOOKAHEAD_HOURS, whole_number
 
 # What an option changes: what a policy sees, what its actions do, or only what it learns from.
 OBSERVATION, ACTION, LEARNING = "observation", "action", "learning"
+ALWAYS_RECORDED = ("contract_guard", "price_lookahead")
 
 
 def _option(default: Any, role: str) -> Any:
@@ -95,14 +96,13 @@ class EnvOptions:
     def as_played(self) -> dict[str, Any]:
         """What a policy sees and does, as models and results record it.
 
-        The guard and the lookahead are always there. The others are left out at their defaults, so that a
-        new option changes no stored record.
+        Most are left out at their defaults, so that a new option changes no stored record.
         """
-        always, defaults = ("contract_guard", "price_lookahead"), EnvOptions().arguments()
+        defaults = EnvOptions().arguments()
         return {
             name: value
             for name, value in self.arguments(OBSERVATION, ACTION).items()
-            if name in always or value != defaults[name]
+            if name in ALWAYS_RECORDED or value != defaults[name]
         }
 
 

@@ -14,12 +14,13 @@ from gymnasium.envs.registration import EnvSpec, load_env_creator
 from hydrofpv_env.envs.single import HydroEnv
 from hydrofpv_env.envs.vector import HydroVectorEnv
 from hydrofpv_env.errors import InputError, unknown
+from hydrofpv_env.observation.layout import Layout
+from hydrofpv_env.options import ACTION, ALWAYS_RECORDED, OBSERVATION, EnvOptions, option_names
 from hydrofpv_env.scenario import Episode, Scenario
 from hydrofpv_env.scenarios import load_scenario
-from hydrofpv_env.simulator import Simulator
 
-# These choose what is played or shown. An environment's other named arguments are its rules.
-NOT_RULES = {"num_envs", "scenario", "split", "random_windows", "render_mode"}
+# These choose what is played or shown. An environment's other named arguments are its options.
+CHOICES = {"num_envs", "scenario", "split", "random_windows", "render_mode"}
 
 
 def spec_of(env_id: str, options: Mapping[str, Any]) -> EnvSpec:
@@ -60,22 +61,20 @@ def _named_arguments(function: Callable[..., Any]) -> set[str]:
 
 
 def divided(spec: EnvSpec, arguments: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """An environment's arguments as its rules, and as its scenario's options."""
-    names = (_named_arguments(_creator(spec)) | _named_arguments(Simulator)) - NOT_RULES
-    rules = {key: value for key, value in arguments.items() if key in names}
-    return rules, {key: value for key, value in arguments.items() if key not in names | NOT_RULES}
+    """An environment's arguments as its own options, and as its scenario's."""
+    names = {*_named_arguments(_creator(spec)), *option_names()} - CHOICES
+    own = {key: value for key, value in arguments.items() if key in names}
+    return own, {key: value for key, value in arguments.items() if key not in names | CHOICES}
 
 
-def settled_rules(core: Any) -> dict[str, Any]:
+def settled_options(core: Any) -> dict[str, Any]:
     """The guard and the lookahead that a made environment has, whether given or by default."""
-    simulator = core.simulator
-    guard = bool(simulator.deck.rules["guard"][0])
-    return {"contract_guard": guard, "price_lookahead": simulator.layout.lookahead}
+    return {name: getattr(core.simulator.options, name) for name in ALWAYS_RECORDED}
 
 
 @dataclass(frozen=True)
 class EnvFactory:
-    """`inherited` rules come from the id or from an agent's training, and the caller's `given` ones win.
+    """`inherited` options come from the id or from an agent's training, and the caller's `given` ones win.
 
     `named` says that the caller chose the id.
     """
@@ -93,7 +92,7 @@ class EnvFactory:
         return self.scenario.split(self.split)
 
     @property
-    def rules(self) -> dict[str, Any]:
+    def options(self) -> dict[str, Any]:
         return self.inherited | self.given
 
     @property
@@ -104,11 +103,11 @@ class EnvFactory:
     @property
     def hourly(self) -> bool:
         """Whether `batch` steps as `single` does."""
-        return _creator(self.spec) is HydroEnv and not self.rules.get("planned_hours")
+        return _creator(self.spec) is HydroEnv and not self.options.get("planned_hours")
 
     def single(self) -> gymnasium.Env[Any, Any]:
         """The id's own environment, without wrappers."""
-        arguments = {"scenario": self.scenario, "split": self.split, "random_windows": False, **self.rules}
+        arguments = {"scenario": self.scenario, "split": self.split, "random_windows": False, **self.options}
         env: gymnasium.Env[Any, Any] = _creator(self.spec)(**arguments)
         env.spec = replace(self.spec, kwargs=arguments)
         return env
@@ -118,36 +117,49 @@ class EnvFactory:
         if self.hourly:
             return self
         spec = released_spec(len(self.scenario.site.plants))
-        rules = divided(spec, self.rules)[0]
-        kept = {key: value for key, value in rules.items() if key not in ("planned_hours", "reward")}
+        options = divided(spec, self.options)[0]
+        kept = {key: value for key, value in options.items() if key not in ("planned_hours", "reward")}
         return replace(self, spec=spec, inherited=kept, given={})
 
-    def showing(self, version: int) -> Self:
-        """`by_the_hour`, with the observation of that version. The dynamics are the same in all."""
-        factory = self.by_the_hour()
-        same = version == factory.rules.get("version", 0)
-        return factory if same else replace(factory, given=factory.given | {"version": version}, named=False)
+    def hourly_options(self) -> EnvOptions:
+        """The options of `by_the_hour`, checked and with the site's defaults."""
+        return EnvOptions(**self.by_the_hour().options).settled(self.scenario.site, self.split)
+
+    def layout(self) -> Layout:
+        return self.hourly_options().layout(self.scenario)
+
+    def showing(self, observation: Mapping[str, Any]) -> Self:
+        """`by_the_hour`, with these options of the observation. The dynamics are the same in all.
+
+        The caller's choice of an option stands, as does all that a named id shows. Only the version always
+        gives way, since it shows the same hours in another form.
+        """
+        factory, current = self.by_the_hour(), self.hourly_options().arguments(OBSERVATION)
+        changes = {
+            name: value
+            for name, value in observation.items()
+            if value != current[name] and (name == "version" or not (self.named or name in self.given))
+        }
+        return replace(factory, given=factory.given | changes)
 
     def batch(self, count: int) -> HydroVectorEnv:
         """The batched environment of `by_the_hour`."""
-        rules = self.by_the_hour().rules
-        return HydroVectorEnv(count, self.scenario, split=self.split, random_windows=False, **rules)
+        options = self.by_the_hour().options
+        return HydroVectorEnv(count, self.scenario, split=self.split, random_windows=False, **options)
 
-    def as_trained(self, spec: EnvSpec | None, rules: dict[str, Any]) -> Self:
-        """The factory for an agent that was trained on `spec` with `rules`."""
-        if spec is None or (self.named and spec.id != self.spec.id):
-            keys = (
-                "contract_guard",
-                "price_lookahead",
-                "day_ahead",
-                *(() if self.named else ("version", "planned_hours")),
-            )
-            return replace(self, inherited={key: rules[key] for key in keys if key in rules} | self.inherited)
-        return replace(self, spec=spec, inherited=rules)
+    def as_trained(self, spec: EnvSpec | None, options: dict[str, Any]) -> Self:
+        """The factory for an agent that was trained on `spec` with `options`."""
+        if spec is not None and (not self.named or spec.id == self.spec.id):
+            return replace(self, spec=spec, inherited=options)
+        # These two tell the ids apart, so an id that the caller named has settled them.
+        of_the_id = ("version", "planned_hours") if self.named else ()
+        names = [name for name in option_names(OBSERVATION, ACTION) if name not in of_the_id]
+        trained = {name: options[name] for name in names if name in options}
+        return replace(self, inherited=trained | self.inherited)
 
     def conditions(self) -> dict[str, Any]:
         """The id and every option in force, as JSON can hold them."""
-        options = self.rules | settled_rules(self.batch(1)) | self.scenario_options
+        options = self.options | settled_options(self.batch(1)) | self.scenario_options
         name, plants = self.spec.id, len(self.scenario.site.plants)
         if options.get("version", 0) != self.spec.kwargs.get("version", 0):
             hourly = released_spec(plants).id.replace("-v0", f"-v{options['version']}")

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from hydrofpv_env.generator.draw import draw
 from hydrofpv_env.generator.parameters import Parameters
+from hydrofpv_env.generator.sampling import draw
 from hydrofpv_env.scenario import Scenario
 from hydrofpv_env.support.arrays import Floats
 from hydrofpv_env.units import SECONDS_PER_HOUR

@@ -11,10 +11,11 @@ from hydrofpv_env.support.arrays import Floats
 from hydrofpv_policies.metrics import statistics
 from hydrofpv_policies.metrics.accounts import earnings, revenue_parts
 from hydrofpv_policies.metrics.advice import advice
+from hydrofpv_policies.metrics.bootstrap import NEGLIGIBLE, ratio
 from hydrofpv_policies.metrics.caveats import contract_errors, gap_caveat, oracle_gap, penalty_caveat
 from hydrofpv_policies.metrics.rule_text import rules_of
 from hydrofpv_policies.record.findings import Findings
-from hydrofpv_policies.registry import POLICY_NAMES
+from hydrofpv_policies.registry import baseline_named
 from hydrofpv_policies.solvers.rollout import Trajectory
 
 FORMAT_VERSION = 1
@@ -38,7 +39,7 @@ class Result:
 
     @property
     def is_baseline(self) -> bool:
-        return all(isinstance(source, str) and source in POLICY_NAMES for source in self.sources)
+        return all(baseline_named(source) for source in self.sources)
 
     @property
     def net_revenue(self) -> Floats:
@@ -136,7 +137,7 @@ class Comparison:
         flat, oracle, lagrangian = (self.references[name].net_revenue[0] for name in REFERENCES)
         net, due_m3 = result.net_revenue, np.array([episode.due_m3 for episode in self.episodes])
         # A float32 action leaves a trace of penalty, which is not something to capture.
-        trace = statistics.NEGLIGIBLE * self.scenario.site.penalty_per_m3 * due_m3.sum(axis=1)
+        trace = NEGLIGIBLE * self.scenario.site.penalty_per_m3 * due_m3.sum(axis=1)
         flat = np.where(oracle - flat > trace, flat, oracle)
         error = np.max(
             [contract_errors(self.scenario, self.split, runs) for runs in result.runs], axis=(0, 2)
@@ -145,7 +146,7 @@ class Comparison:
             "net_revenue": net.mean(axis=0),
             "revenue": result.totals("revenue").mean(axis=0),
             "penalty": result.totals("penalty").mean(axis=0),
-            "capture": statistics.ratio(net.mean(axis=0) - flat, oracle - flat, oracle),
+            "capture": ratio(net.mean(axis=0) - flat, oracle - flat, oracle),
             "contract_error": error,
             **(parts := self._parts(result)),
         }

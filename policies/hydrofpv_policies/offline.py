@@ -1,6 +1,5 @@
 """Records any policy's episodes as a Minari dataset, for offline reinforcement learning."""
 
-import importlib.metadata
 import json
 import warnings
 from collections.abc import Iterator, Sequence
@@ -11,10 +10,11 @@ import gymnasium
 import numpy as np
 from numpy.typing import NDArray
 
-from hydrofpv_env import DEFAULT_SCENARIOS
+from hydrofpv_env import DEFAULT_SCENARIOS, __version__
 from hydrofpv_env.envs.single import HydroEnv
 from hydrofpv_env.envs.vector import HydroVectorEnv
 from hydrofpv_env.errors import InputError, require_extra
+from hydrofpv_env.options import OBSERVATION
 from hydrofpv_env.scenario import Episode
 from hydrofpv_env.scenarios import BUILT_IN
 from hydrofpv_env.simulator import Simulator
@@ -23,7 +23,7 @@ from hydrofpv_env.support.files import staged
 from hydrofpv_policies.evaluation.episodes import actor, run
 from hydrofpv_policies.external.policy import ExternalPolicy
 from hydrofpv_policies.policy import HindsightPolicy
-from hydrofpv_policies.registry import Policy, make_policy, opened
+from hydrofpv_policies.registry import Policy, baseline_named, make_policy, name_of, observation_of, opened
 from hydrofpv_policies.solvers.rollout import play
 
 require_extra("offline", "minari", "h5py", "PIL")
@@ -73,14 +73,16 @@ def write_dataset(
     namespace, target = _place(dataset_id, overwrite)
     behaviour = opened(policy, allow_pickle)
     if isinstance(behaviour, ExternalPolicy):
-        options = behaviour.origin.rules | options
+        options = behaviour.origin.options | options
+    elif not baseline_named(behaviour):
+        options = observation_of(behaviour, _make(scenario, split, options).layout) | options
     if options.get("planned_hours"):
         raise InputError("A dataset records hourly ramps, so it takes no planned_hours.")
     env = _make(scenario, split, options)
     judge = _make(scenario, split, {**options, "reward": "net", "random_windows": False})
     behaviour = make_policy(behaviour, env, seed)
 
-    draws = bool(env.simulator.deck.rules["random_windows"][0])
+    draws = env.simulator.options.random_windows
     # A stream of its own, since the policy `random` draws from the bare seed.
     rng = np.random.default_rng([seed, 1])
     # Neighbouring seeds draw from the same few years, so these lie far apart.
@@ -89,11 +91,8 @@ def write_dataset(
         {"seed": each, "options": None if draws else {"episode": at % len(env.episodes)}}
         for at, each in enumerate(seeds)
     ]
-    name = (
-        str(policy) if isinstance(policy, str | Path) else getattr(policy, "__name__", type(policy).__name__)
-    )
     facts = {
-        "policy": name,
+        "policy": name_of(policy),
         "hindsight": isinstance(behaviour, HindsightPolicy),
         "noise": noise,
         "seed": seed,
@@ -157,7 +156,8 @@ def _metadata(dataset_id: str, judge: HydroEnv, facts: dict[str, Any]) -> dict[s
     scenario, split = judge.scenario, judge.simulator.split
 
     def mean_return(name: str) -> float:
-        runs = run(make_policy(name, judge), scenario, split, price_lookahead=judge.layout.lookahead)
+        observation = judge.simulator.options.arguments(OBSERVATION)
+        runs = run(make_policy(name, judge), scenario, split, **observation)
         return float(np.mean([each.net_revenue for each in runs]) / judge.reward_unit)
 
     assert judge.spec is not None
@@ -171,7 +171,7 @@ def _metadata(dataset_id: str, judge: HydroEnv, facts: dict[str, Any]) -> dict[s
         "ref_min_score": mean_return("flat"),
         "ref_max_score": mean_return("oracle"),
         "num_episodes_average_score": len(judge.episodes),
-        "requirements": [f"hydrofpv>={importlib.metadata.version('hydrofpv')}"],
+        "requirements": [f"hydrofpv>={__version__}"],
         "hydrofpv": {
             "format_version": FORMAT_VERSION,
             **facts,
@@ -198,16 +198,11 @@ def _actions(
     They come from a copy of the scenario that lists these very episodes, since a hindsight policy
     plans for listed ones. A policy from outside gets one episode after another.
     """
-    rules: dict[str, Any] = {
-        "random_windows": False,
-        "version": env.layout.version,
-        "price_lookahead": env.layout.lookahead,
-        "contract_guard": bool(env.simulator.deck.rules["guard"][0]),
-    }
+    options = env.simulator.options.replace(random_windows=False).arguments()
     for first in range(0, len(starts), BATCH_EPISODES):
         episodes = tuple(_episode(env, start) for start in starts[first : first + BATCH_EPISODES])
         together = 1 if isinstance(policy, ExternalPolicy) else len(episodes)
-        batch = HydroVectorEnv(together, env.scenario.replace(episodes=episodes), **rules)
+        batch = HydroVectorEnv(together, env.scenario.replace(episodes=episodes), **options)
         for at in range(0, len(episodes), together):
             yield from _play(batch, policy, list(range(at, at + together)), noise, rng)
 

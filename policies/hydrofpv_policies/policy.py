@@ -17,12 +17,17 @@ from hydrofpv_policies.steering import mind_rivers, steer
 from hydrofpv_policies.view import Reader, View
 
 
+def attribute_of(env: Any, name: str) -> Any:
+    """An attribute of any of the project's environments, however it is wrapped, or else None."""
+    core = getattr(env, "unwrapped", env)
+    return core.get_attr(name)[0] if hasattr(core, "get_attr") else getattr(core, name, None)
+
+
 def layout_of(env: Any) -> Layout:
     """The observation layout of any of the project's environments, however it is wrapped."""
     if isinstance(env, Layout):
         return env
-    core = getattr(env, "unwrapped", env)
-    layout = core.get_attr("layout")[0] if hasattr(core, "get_attr") else getattr(core, "layout", None)
+    layout = attribute_of(env, "layout")
     if not isinstance(layout, Layout):
         raise InputError(f"{env!r} is not a HydroFPV environment.")
     return layout

@@ -1,64 +1,74 @@
-"""Finds a policy by name, folder or import path."""
+"""Finds a policy by name, folder or import path, and tells what it is called and what it reads."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from hydrofpv_env.errors import InputError, unknown
 from hydrofpv_env.observation.layout import Layout
+from hydrofpv_env.options import OBSERVATION, EnvOptions
 from hydrofpv_env.scenario import Scenario
 from hydrofpv_policies.agents.agent import DESCRIPTION_FILE, load_agent, read_description
-from hydrofpv_policies.baselines import cascade, lagrangian, mpc, oracle, sdp, simple
+from hydrofpv_policies.agents.shipped import PRETRAINED
+from hydrofpv_policies.baselines.baseline import Baseline, Builder
+from hydrofpv_policies.baselines.catalogue import HEURISTICS
+from hydrofpv_policies.baselines.oracle import ORACLE
 from hydrofpv_policies.external.policy import ExternalPolicy, find_external
-from hydrofpv_policies.policy import CausalPolicy, HindsightPolicy, layout_of
-
-PRETRAINED = Path(__file__).parent / "agents" / "pretrained"
+from hydrofpv_policies.policy import CausalPolicy, HindsightPolicy, attribute_of, layout_of
+from hydrofpv_policies.record.source import Record
 
 Policy = CausalPolicy | HindsightPolicy | ExternalPolicy
 
-
-def pretrained_folder(layout: Layout) -> Path:
-    if len(layout.site.plants) > 1:
-        return PRETRAINED / "cascade"
-    return PRETRAINED / ("markets" if layout.version else "reservoir")
-
-
-# Each takes the layout, a seed, and the scenario if it is known.
-BUILDERS: dict[str, Callable[[Layout, int, Scenario | None], Policy]] = {
-    "random": lambda layout, seed, _: simple.Random(layout, seed),
-    "flat": lambda layout, *_: simple.Flat(layout),
-    "lagrangian-paper": lambda *_: HindsightPolicy(lagrangian.plan_as_published),
-    "lagrangian": lambda *_: HindsightPolicy(lagrangian.plan),
-    "lagrangian-online": lambda layout, *_: lagrangian.LagrangianOnline(layout),
-    "mpc": lambda layout, *_: mpc.Mpc(layout),
-    "mpc-week": lambda layout, *_: mpc.MpcWeek(layout),
-    "sdp": lambda layout, _, scenario: sdp.Sdp(layout, scenario),
-    "oracle": lambda *_: HindsightPolicy(oracle.plan),
-    "cascade-paper": lambda layout, *_: cascade.CascadePaper(layout),
-    "cascade": lambda layout, *_: cascade.Cascade(layout),
-    "pretrained": lambda layout, *_: load_agent(pretrained_folder(layout), layout),
-}
+BASELINES = (*HEURISTICS, PRETRAINED, ORACLE)
+# A program may add to these, with a `Baseline` or with a plain function in its place.
+BUILDERS: dict[str, Builder] = {baseline.name: baseline for baseline in BASELINES}
 POLICY_NAMES = tuple(BUILDERS)
-# These set out to meet every obligation, by rules that leave storage limits to the guard. A site's default
-# table leaves out those that miss where `flat` does not.
-FALLIBLE = ("cascade", "lagrangian-online", "lagrangian", "pretrained")
-# These may solve a program in every hour, so their plans are kept on disk.
-CACHED = ("mpc", "mpc-week", "sdp", "pretrained")
+
+
+def baseline_named(policy: Any) -> Baseline | None:
+    """The record of the baseline that `policy` names, if it names one."""
+    if not isinstance(policy, str) or policy not in BUILDERS:
+        return None
+    builder = BUILDERS[policy]
+    return builder if isinstance(builder, Baseline) else Baseline(policy, builder)
+
+
+def name_of(policy: Any) -> str:
+    """What tables call a policy that its owner has not named."""
+    if isinstance(policy, Record):
+        return policy.name
+    if isinstance(policy, str | Path):
+        return str(policy)
+    return str(getattr(policy, "__name__", type(policy).__name__))
+
+
+def by_name(policies: Any, objects: bool = False) -> dict[str, Any]:
+    """One policy, several or a dictionary of them, as a dictionary.
+
+    With `objects`, a model or a function is called after itself. Otherwise it needs a name.
+    """
+    if isinstance(policies, Mapping):
+        return {str(name): policy for name, policy in policies.items()}
+    # A torch module or a table can be iterated too.
+    several = isinstance(policies, list | tuple if objects else Iterable) and not isinstance(policies, str)
+    named: dict[str, Any] = {}
+    for policy in policies if several else [policies]:
+        if not (objects or isinstance(policy, str | Path)):
+            raise InputError('A policy of your own needs a name. Pass a dictionary, such as {"mine": model}.')
+        name = name_of(policy)
+        if named.get(name, policy) != policy:
+            name = f"{name} ({len(named) + 1})"
+        named[name] = policy
+    return named
 
 
 def opened(policy: Any, allow_pickle: bool) -> Any:
     """An agent from outside as an `ExternalPolicy`, which needs no environment yet. Others stay as given."""
-    if isinstance(policy, Policy) or (isinstance(policy, str) and policy in BUILDERS):
+    if isinstance(policy, Policy) or baseline_named(policy):
         return policy
     return find_external(policy, allow_pickle) or policy
-
-
-def _scenario_of(env: Any) -> Scenario | None:
-    """The scenario of any of the project's environments. A layout has none."""
-    core = getattr(env, "unwrapped", env)
-    return core.get_attr("scenario")[0] if hasattr(core, "get_attr") else getattr(core, "scenario", None)
 
 
 def make_policy(
@@ -73,9 +83,9 @@ def make_policy(
     policy = opened(policy, allow_pickle)
     if isinstance(policy, Policy):
         return policy
+    if baseline := baseline_named(policy):
+        return baseline(layout, seed, scenario or attribute_of(env, "scenario"))
     path = Path(policy)
-    if policy in BUILDERS:
-        return BUILDERS[str(policy)](layout, seed, scenario or _scenario_of(env))
     if path.is_dir():
         if not (path / DESCRIPTION_FILE).is_file():
             raise InputError(f"{path} holds no trained agent: it has no {DESCRIPTION_FILE}.")
@@ -83,55 +93,49 @@ def make_policy(
     raise unknown("policy", str(policy), [*BUILDERS, "a trained agent's folder", "module:callable"])
 
 
-def layout_for(policy: Any, layout: Layout, chosen: bool = True) -> Layout:
-    """`layout` in the version that one of the project's own policies is scored on.
+def agent_folder(policy: Any, layout: Layout) -> Path | None:
+    """The folder of the project's own trained agent that `policy` stands for, if there is one."""
+    if baseline := baseline_named(policy):
+        return baseline.agent_folder(layout) if baseline.agent_folder else None
+    is_agent = isinstance(policy, str | Path) and Path(policy, DESCRIPTION_FILE).is_file()
+    return Path(policy) if is_agent else None
 
-    An agent gets the one that it was made for. Unless the caller has `chosen` one, a baseline that can read
-    the fitted value of water gets -v1.
+
+def observation_of(policy: Any, layout: Layout, chosen: bool = True) -> dict[str, Any]:
+    """The options of the observation that one of the project's own policies reads, with `layout` on offer.
+
+    An agent reads the one that it was made for. Unless the caller has `chosen` a version, a baseline that
+    can use the fitted value of water reads -v1.
     """
-    version = layout.version
     if isinstance(policy, CausalPolicy):
-        version = policy.reader.layout.version
-    elif isinstance(policy, str) and policy in BUILDERS:
-        # The fitted value is that of hours not yet published, of which some sites have none.
-        prices_later = policy in ("lagrangian-online", "mpc") and layout.lookahead < layout.site.horizon_hours
-        version = 1 if not chosen and (prices_later or policy in ("sdp", "pretrained")) else version
-        version = 0 if policy == "pretrained" and len(layout.site.plants) > 1 else version
-    elif isinstance(policy, str | Path) and Path(policy, DESCRIPTION_FILE).is_file():
-        version = read_description(Path(policy)).version
-    return replace(layout, version=version)
+        return EnvOptions.showing(policy.reader.layout).arguments(OBSERVATION)
+    if baseline := baseline_named(policy):
+        return {"version": baseline.version(layout, chosen)}
+    folder = agent_folder(policy, layout)
+    return read_description(folder).observation(layout) if folder else {}
+
+
+def layout_for(policy: Any, layout: Layout, chosen: bool = True) -> Layout:
+    """`layout` in the version of `observation_of`."""
+    return replace(layout, version=observation_of(policy, layout, chosen).get("version", layout.version))
 
 
 def seeds_of(policy: Any) -> list[Any]:
     """The seeds of one policy: the items of a list, or the runs in a folder of runs. Else, itself alone."""
     if isinstance(policy, list | tuple):
-        return [seed for each in policy for seed in seeds_of(each)]
-    if (
-        isinstance(policy, str | Path)
-        and policy not in BUILDERS
-        and not Path(policy, DESCRIPTION_FILE).exists()
-    ):
+        return [seed for item in policy for seed in seeds_of(item)]
+    is_path = isinstance(policy, str | Path) and not baseline_named(policy)
+    if is_path and not Path(policy, DESCRIPTION_FILE).exists():
         return sorted(path.parent for path in Path(policy).glob(f"[!.]*/{DESCRIPTION_FILE}")) or [policy]
     return [policy]
 
 
-def _water_pricers(layout: Layout) -> list[str]:
-    """The papers' rules. They share out a known volume, of which each m³ makes the same energy."""
-    plants = layout.site.plants
-    if layout.nonconvex or layout.seasonal or any(plant.owes_nothing for plant in plants):
-        return []
-    if all(plant.storage_due_m3 is None for plant in plants):
-        names = ["lagrangian-paper"]
-    else:
-        names = ["cascade-paper", "cascade"] if layout.lookahead >= layout.site.horizon_hours else ["cascade"]
-    return [*names, "lagrangian-online", "lagrangian"]
-
-
 def fitting_baselines(layout: Layout, chosen: bool = True, scenario: Scenario | None = None) -> list[str]:
-    """The names of the baselines that are meant for this kind of site. `sdp` needs the `scenario`."""
-    names = ["random", "flat", *_water_pricers(layout), "mpc"]
-    for name in ("sdp", "pretrained"):
-        with contextlib.suppress(InputError):
-            make_policy(name, layout_for(name, layout, chosen), scenario=scenario)
-            names.append(name)
-    return [*names, "oracle"]
+    """The names of the baselines in this site's default table. `sdp` needs the `scenario`."""
+    names = []
+    for baseline in BASELINES:
+        if baseline.is_default(layout):
+            with contextlib.suppress(InputError):
+                make_policy(baseline.name, layout_for(baseline.name, layout, chosen), scenario=scenario)
+                names.append(baseline.name)
+    return names

@@ -37,16 +37,32 @@ class Description(Settings):
     inputs: InputMode = "full"
     contract_guard: bool
     observation_names: tuple[str, ...]
+    day_ahead: bool = False
 
     @model_serializer(mode="wrap")
     def _without_unused(self, dump: SerializerFunctionWrapHandler) -> Any:
         """A sweep's digest covers its teacher's description, which a later key must not change."""
-        return {key: value for key, value in dump(self).items() if (key, value) != ("inputs", "full")}
+        return {
+            key: value
+            for key, value in dump(self).items()
+            if (key, value) not in (("inputs", "full"), ("day_ahead", False))
+        }
 
     @property
     def version(self) -> int:
         """Which environments' observation it reads: 0 or 1."""
         return int("plant0.water_value" in self.observation_names)
+
+    def observation(self, offered: Layout) -> dict[str, Any]:
+        """The environment's options that give what it reads, on the site of `offered`."""
+        names = self.observation_names
+        if self.action == "planned":
+            # Its planner takes any hours of prices, and as many as there are.
+            return {"version": self.version} | ({"day_ahead": True} if self.day_ahead else {})
+        lookahead = sum(name == "price" or name.startswith("price[") for name in names)
+        # Without forecasts, only a day-ahead market gives the entries on the hours ahead.
+        day_ahead = self.day_ahead or ("published[0]" in names and not offered.forecasts)
+        return {"version": self.version, "price_lookahead": lookahead, "day_ahead": day_ahead}
 
 
 def _layout_read(description: Description, layout: Layout) -> Layout:

@@ -11,6 +11,8 @@ from hydrofpv_env.errors import InputError
 from hydrofpv_env.observation.layout import Layout
 from hydrofpv_env.site import Site
 from hydrofpv_env.support.arrays import Floats
+from hydrofpv_policies.baselines.baseline import Baseline
+from hydrofpv_policies.baselines.lagrangian import owes_a_storage, shares_out_a_volume
 from hydrofpv_policies.policy import CausalPolicy
 from hydrofpv_policies.solvers.allocation import allocate
 from hydrofpv_policies.view import View
@@ -94,3 +96,24 @@ class Cascade(CausalPolicy):
         wanted = allocate(plants, prices, view.owed_m3, left, view.last_top_m3)
         # Spilled water earns nothing, so a pond that is about to overflow runs its turbines instead.
         return np.maximum(wanted, view.overflow_m3)
+
+
+def _is_meant_for(layout: Layout) -> bool:
+    return shares_out_a_volume(layout) and owes_a_storage(layout)
+
+
+CASCADE_PAPER = Baseline(
+    "cascade-paper",
+    lambda layout, *_: CascadePaper(layout),
+    colour="#e69f00",
+    is_default=_is_meant_for,
+    warm_start=True,
+)
+CASCADE = Baseline(
+    "cascade",
+    lambda layout, *_: Cascade(layout),
+    colour="#009e73",
+    is_default=_is_meant_for,
+    fallible=True,
+    warm_start=True,
+)

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from hydrofpv_env.observation.layout import Layout
 from hydrofpv_env.support.arrays import Floats
-from hydrofpv_policies.policy import CausalPolicy
+from hydrofpv_policies.baselines.baseline import Baseline, v1_for_later_hours
+from hydrofpv_policies.policy import CausalPolicy, HindsightPolicy
 from hydrofpv_policies.solvers.rollout import Replay
 from hydrofpv_policies.view import View
 
@@ -56,3 +58,39 @@ class LagrangianOnline(CausalPolicy):
 
     def releases(self, view: View) -> Floats:
         return releases_at(view, view.water_values()[0])
+
+
+def shares_out_a_volume(layout: Layout) -> bool:
+    """Whether the papers' rules apply: they share out a known volume, of which each m³ makes as much."""
+    owes_nothing = any(plant.owes_nothing for plant in layout.site.plants)
+    return not (layout.nonconvex or layout.seasonal or owes_nothing)
+
+
+def owes_a_storage(layout: Layout) -> bool:
+    return any(plant.storage_due_m3 is not None for plant in layout.site.plants)
+
+
+LAGRANGIAN_PAPER = Baseline(
+    "lagrangian-paper",
+    lambda *_: HindsightPolicy(plan_as_published),
+    colour="#cc79a7",
+    is_default=lambda layout: shares_out_a_volume(layout) and not owes_a_storage(layout),
+    warm_start=True,
+)
+LAGRANGIAN = Baseline(
+    "lagrangian",
+    lambda *_: HindsightPolicy(plan),
+    colour="#8e5bb5",
+    is_default=shares_out_a_volume,
+    fallible=True,
+    warm_start=True,
+)
+LAGRANGIAN_ONLINE = Baseline(
+    "lagrangian-online",
+    lambda layout, *_: LagrangianOnline(layout),
+    colour="#56b4e9",
+    is_default=shares_out_a_volume,
+    version=v1_for_later_hours,
+    fallible=True,
+    warm_start=True,
+)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from hydrofpv_env.kernel.jit import call
 from hydrofpv_env.observation.layout import Layout
 from hydrofpv_env.support.arrays import Floats
+from hydrofpv_policies.baselines.baseline import Baseline, v1_for_later_hours
 from hydrofpv_policies.policy import CausalPolicy, within_guard
 from hydrofpv_policies.solvers.mpc import fast_path
 from hydrofpv_policies.solvers.mpc.per_plant import fits_the_river, look_ahead
@@ -115,3 +116,14 @@ class MpcWeek(Mpc):
 
     def later(self, view: View) -> tuple[Floats, Floats]:
         return view.water_values(fitted=False)[1:]
+
+
+MPC = Baseline(
+    "mpc",
+    lambda layout, *_: Mpc(layout),
+    colour="#0072b2",
+    version=v1_for_later_hours,
+    cached=True,
+    warm_start=True,
+)
+MPC_WEEK = Baseline("mpc-week", lambda layout, *_: MpcWeek(layout), is_default=lambda _: False, cached=True)

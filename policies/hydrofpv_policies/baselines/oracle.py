@@ -10,8 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrofpv_env.support.arrays import Floats
+from hydrofpv_policies.baselines.baseline import Baseline
 from hydrofpv_policies.baselines.warm_starts import baseline_plans
 from hydrofpv_policies.cache import Plan
+from hydrofpv_policies.policy import HindsightPolicy
 from hydrofpv_policies.progress import Tick, silent
 from hydrofpv_policies.solvers.hindsight import fixed_revenue, problem_of, slacks_used
 from hydrofpv_policies.solvers.milp import beam, bound_tightening, complementarity, objective
@@ -322,3 +324,6 @@ class _Search:
         self._lower_bound(river, gain)
         if found is not None:
             self._refine(self._consider(self.replay.follow(river.releases(found))))
+
+
+ORACLE = Baseline("oracle", lambda *_: HindsightPolicy(plan), colour="#1f2937")

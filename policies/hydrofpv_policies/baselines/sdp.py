@@ -13,6 +13,7 @@ from hydrofpv_env.observation.water_value import SEASON_WEEKS
 from hydrofpv_env.scenario import Scenario
 from hydrofpv_env.support.arrays import Floats
 from hydrofpv_policies.baselines import sdp_model
+from hydrofpv_policies.baselines.baseline import Baseline, v1_unless_chosen
 from hydrofpv_policies.baselines.mpc import Mpc
 from hydrofpv_policies.baselines.sdp_model import WEEK_HOURS, WEEKS, Model
 from hydrofpv_policies.policy import CausalPolicy
@@ -153,3 +154,12 @@ class Sdp(CausalPolicy):
         wanted = self._near.releases_given(near, curves[:, None], np.ones((len(obs), 1)))
         # The planner takes no water to be worth less than nothing, as it is where a target may be overshot.
         return np.where(values[:, CURVE_POINTS // 2, None] < 0, high, wanted)
+
+
+SDP = Baseline(
+    "sdp",
+    lambda layout, _, scenario: Sdp(layout, scenario),
+    colour="#0f766e",
+    version=v1_unless_chosen,
+    cached=True,
+)

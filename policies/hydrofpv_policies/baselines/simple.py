@@ -5,6 +5,7 @@ import numpy as np
 from hydrofpv_env.kernel.jit import call
 from hydrofpv_env.observation.layout import Layout
 from hydrofpv_env.support.arrays import Floats
+from hydrofpv_policies.baselines.baseline import Baseline
 from hydrofpv_policies.policy import CausalPolicy, releases_for
 from hydrofpv_policies.steering import fed_by_plan
 from hydrofpv_policies.view import View
@@ -46,3 +47,7 @@ class Flat(CausalPolicy):
                 fed_m3 = call(fed_by_plan, view.plants, view.release_m3, owed_m3, view.hours_left)
                 owed_m3 = np.where(view.plants["has_target"], own_m3 + fed_m3 - final_m3, view.owed_m3)
         return owed_m3 / view.hours_left[:, None]
+
+
+RANDOM = Baseline("random", lambda layout, seed, _: Random(layout, seed), colour="#b5a48b")
+FLAT = Baseline("flat", lambda layout, *_: Flat(layout), colour="#8b95a3", warm_start=True)

@@ -13,21 +13,21 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from hydrofpv_env.envs.factory import env_factory
 from hydrofpv_env.tasks import TASKS
-from hydrofpv_policies.evaluation.reference_runs import cached_runs, oracle_runs
-from hydrofpv_policies.registry import CACHED, fitting_baselines, layout_for, make_policy
+from hydrofpv_policies.evaluation.episodes import runner_for
+from hydrofpv_policies.evaluation.reference_runs import oracle_runs
+from hydrofpv_policies.registry import baseline_named, fitting_baselines
 
 
 def solve(task: str, split: str, names: Sequence[str], with_baselines: bool) -> None:
     """Cache the oracle's plans for a task, and those of the baselines among `names` that take solving."""
     factory = env_factory(None, split, {}, TASKS[task].env_id)
-    scenario, layout = factory.scenario, factory.batch(1).layout
-    usual = fitting_baselines(layout, scenario=scenario) if with_baselines else []
+    scenario = factory.scenario
+    usual = fitting_baselines(factory.layout(), scenario=scenario) if with_baselines else []
     for name in reversed(dict.fromkeys([*usual, "oracle", *names])):
         if name == "oracle":
             oracle_runs(scenario, split)
-        elif name in CACHED:
-            policy = make_policy(name, layout_for(name, layout), scenario=scenario)
-            cached_runs(name, policy, scenario, split, factory.rules["contract_guard"])
+        elif (baseline := baseline_named(name)) and baseline.cached:
+            runner_for(name, factory).play()
 
 
 @contextlib.contextmanager

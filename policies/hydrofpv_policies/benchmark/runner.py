@@ -17,13 +17,20 @@ from hydrofpv_env.support.arrays import Floats
 from hydrofpv_env.tasks import TASKS, Task, find_task
 from hydrofpv_policies.benchmark.prefetch import prefetching
 from hydrofpv_policies.benchmark.task_scores import Stakes
-from hydrofpv_policies.evaluation.compare import Comparison, compare
+from hydrofpv_policies.comparison import Comparison
+from hydrofpv_policies.evaluation.compare import compare
 from hydrofpv_policies.external.policy import ExternalPolicy
 from hydrofpv_policies.external.wrapping import Wrap
 from hydrofpv_policies.metrics.caveats import oracle_gap
 from hydrofpv_policies.metrics.statistics import number
 from hydrofpv_policies.progress import Tick, progress
-from hydrofpv_policies.registry import POLICY_NAMES, layout_for, make_policy, seeds_of
+from hydrofpv_policies.registry import (
+    baseline_named,
+    by_name,
+    layout_for,
+    make_policy,
+    seeds_of,
+)
 
 FORMAT_VERSION = 1
 SPLITS = ("test", "validation")
@@ -61,7 +68,7 @@ def benchmark(
         raise unknown("benchmark split", split, SPLITS)
     names, skipped = _runnable(tasks)
     against = against or "mpc-week"
-    named = {} if policies is None else _named(policies)
+    named = {} if policies is None else by_name(policies)
     named.setdefault(against, against)
     # Every mistake that can be found without scoring is found now, since scoring takes minutes.
     entries = {task: _entrants(task, named, split, allow_pickle, wrap) for task in names}
@@ -70,7 +77,7 @@ def benchmark(
             raise InputError(f"Policy {name!r} has no agent for any task: nothing is at {policy}.")
     scored = {}
     built_in = {
-        task: [each.policy for each in entries[task][0].values() if each.policy in POLICY_NAMES]
+        task: [each.policy for each in entries[task][0].values() if baseline_named(each.policy)]
         for task in names
     }
     helper = prefetching(built_in, split, policies is None) if parallel else contextlib.nullcontext()
@@ -104,15 +111,6 @@ def _runnable(tasks: Iterable[str] | str | None) -> tuple[list[str], dict[str, s
     return [name for name in TASKS if name not in skipped], skipped
 
 
-def _named(policies: Any) -> dict[str, Any]:
-    if isinstance(policies, Mapping):
-        return {str(name): policy for name, policy in policies.items()}
-    listed = policies if isinstance(policies, list | tuple) else [policies]
-    if not all(isinstance(policy, str | Path) for policy in listed):
-        raise InputError('Give a model or a function a name, as in benchmark({"mine": model}).')
-    return {str(policy): policy for policy in listed}
-
-
 def _is_per_task(policy: Any) -> bool:
     return isinstance(policy, str | Path) and TASK_MARK in str(policy)
 
@@ -131,7 +129,7 @@ def _misfit(error: InputError) -> str:
 def _arguments(task: Task, seeds: list[Any], lookahead: int, wrap: Wrap | None) -> dict[str, Any]:
     """What `compare` needs to play these seeds on a task. A model that carries its id plays in that one."""
     origins = [each.origin for each in seeds if isinstance(each, ExternalPolicy)]
-    for hours in {origin.rules.get("price_lookahead", lookahead) for origin in origins} - {lookahead}:
+    for hours in {origin.options.get("price_lookahead", lookahead) for origin in origins} - {lookahead}:
         raise InputError(
             f"It was trained on another observation layout, with {hours} hours of prices. "
             f"The task shows {lookahead}."
@@ -174,7 +172,7 @@ def _compare(
 ) -> list[Comparison]:
     """The baselines share one comparison. Each agent has its own, since it may prove a misfit as it runs."""
     on_task = {"env_id": TASKS[task].env_id, **options}
-    baselines = {name: each.policy for name, each in entrants.items() if each.policy in POLICY_NAMES}
+    baselines = {name: each.policy for name, each in entrants.items() if baseline_named(each.policy)}
     comparisons, done = [], set()
     if with_baselines or baselines:
         tick(f"{task}: the oracle and the baselines")

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hydrofpv_env.support.arrays import Floats
-from hydrofpv_policies.metrics.statistics import INTERVAL, RESAMPLES, number, ratio
+from hydrofpv_policies.metrics import bootstrap
+from hydrofpv_policies.metrics.statistics import number
 
 
 @dataclass(frozen=True)
@@ -40,21 +41,18 @@ class Stakes:
         total, episodes = np.zeros((len(drawn), len(net))), np.zeros((len(drawn), 1))
         for group in np.unique(self.groups):
             own = self.groups == group
-            times = drawn[:, block[own]].astype(float)
-            flat, oracle, count = self.flat[own], self.oracle[own], times.sum(axis=1, keepdims=True)
-            stake = times @ (oracle - flat)[:, None]
-            capture = ratio(times @ (net[:, own] - flat).T, stake, np.abs(oracle).sum())
+            flat, oracle, times = self.flat[own], self.oracle[own], drawn[:, block[own]]
+            capture = bootstrap.captures(net[:, own] - flat, oracle - flat, times, np.abs(oracle).sum())
+            count = times.sum(axis=1, keepdims=True)
             total += np.where(count > 0, count * capture, 0.0)
             episodes += count
         return total / episodes
 
     def resampled(self, name: str, net: Floats) -> Floats:
         """The score in each resample. All policies get the same blocks, and each its own draw of seeds."""
-        blocks, seeds = len(set(self.blocks)), len(net)
-        drawn = np.random.default_rng(0).multinomial(blocks, np.full(blocks, 1 / blocks), RESAMPLES)
+        drawn = bootstrap.draw(len(set(self.blocks)), np.random.default_rng(0))
         own = np.random.default_rng([1, zlib.crc32(name.encode(errors="replace"))])
-        shares = own.multinomial(seeds, np.full(seeds, 1 / seeds), RESAMPLES) / seeds
-        return np.asarray((self._scores(net, drawn) * shares).sum(axis=1))
+        return bootstrap.over_seeds(self._scores(net, drawn), own)
 
     def summarise(self, nets: dict[str, Floats], against: str) -> dict[str, dict[str, Any]]:
         """Each policy's score, and its lead over the one named `against`, with paired 95% intervals."""
@@ -72,6 +70,4 @@ class Stakes:
         }
 
     def _interval(self, draws: Floats) -> list[float] | None:
-        if len(set(self.blocks)) == 1 or np.isnan(draws).all():
-            return None
-        return [float(end) for end in np.nanquantile(draws, INTERVAL)]
+        return None if len(set(self.blocks)) == 1 else bootstrap.interval(draws)

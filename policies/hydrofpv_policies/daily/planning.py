@@ -14,8 +14,8 @@ from hydrofpv_env.envs.vector import HydroVectorEnv
 from hydrofpv_env.errors import DataWarning, InputError
 from hydrofpv_env.forecast import Forecast
 from hydrofpv_env.kernel.batch import KEEP
-from hydrofpv_env.observation.day_ahead import always_published, summary_row
-from hydrofpv_env.observation.layout import Layout
+from hydrofpv_env.observation.day_ahead import summary_row
+from hydrofpv_env.options import OBSERVATION, EnvOptions, separate_options
 from hydrofpv_env.scenario import Scenario
 from hydrofpv_env.scenarios.as_of import known_scenario, present
 from hydrofpv_env.scenarios.custom.forecasts import forecast_of
@@ -23,19 +23,21 @@ from hydrofpv_env.simulator import Simulator
 from hydrofpv_env.site import Site
 from hydrofpv_env.support.arrays import Floats
 from hydrofpv_env.units import SECONDS_PER_HOUR
-from hydrofpv_policies.agents.agent import DESCRIPTION_FILE, read_description
 from hydrofpv_policies.baselines.mpc import Mpc, MpcWeek
 from hydrofpv_policies.daily import bids
 from hydrofpv_policies.daily.schedule import Plan
 from hydrofpv_policies.daily.state import State, checked_state, enter, starting_from
 from hydrofpv_policies.evaluation.episodes import actor
 from hydrofpv_policies.metrics.caveats import MET
-from hydrofpv_policies.policy import CausalPolicy, HindsightPolicy, actions_for, releases_for
-from hydrofpv_policies.registry import BUILDERS, layout_for, make_policy, pretrained_folder
+from hydrofpv_policies.policy import HindsightPolicy, actions_for, releases_for
+from hydrofpv_policies.registry import (
+    agent_folder,
+    layout_for,
+    make_policy,
+    name_of,
+    observation_of,
+)
 from hydrofpv_policies.view import View
-
-# These are options of the environment. Any other is the scenario's.
-RULES = ("price_lookahead", "version", "contract_guard", "day_ahead")
 
 
 def plan(
@@ -74,13 +76,15 @@ def plan(
         inflow_forecast_m3s: the same, or a list with one for each plant, of which any may be None.
         solar_forecast_mw: likewise.
         allow_pickle: lets `policy` be a Stable-Baselines3 file.
-        options: `price_lookahead`, `version`, `contract_guard` and `day_ahead` set the observation that a
-            function or a model gets. Others go to a built-in scenario.
+        options: those of `HydroEnv`, such as the observation that a function or a model gets. Others go to a
+            built-in scenario.
     """
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
-        rules = {key: options.pop(key) for key in RULES if key in options}
-        known = known_scenario(scenario, at, **options)
+        options, scenario_options = separate_options(options)
+        if options.get("planned_hours"):
+            raise InputError("A plan goes hour by hour, so it takes no planned_hours.")
+        known = known_scenario(scenario, at, **scenario_options)
         state = checked_state(
             known.site, storage_m3, release_m3s, owed_m3, transit_m3s, day_min_m3s, day_max_m3s
         )
@@ -88,7 +92,7 @@ def plan(
             known.site, price=price_forecast, inflow=inflow_forecast_m3s, solar=solar_forecast_mw
         )
         now, published = present(known, at, given)
-        result = _run(starting_from(now, state), published, state, policy, rules, allow_pickle)
+        result = _run(starting_from(now, state), published, state, policy, options, allow_pickle)
     for each in caught:
         warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
     notes = (str(each.message) for each in caught if each.category is DataWarning)
@@ -107,35 +111,16 @@ def _forecasts(site: Site, price: Any, **by_plant: Any) -> tuple[Forecast, ...]:
     return tuple(found)
 
 
-def _rules_of(policy: Any, scenario: Scenario) -> dict[str, Any]:
+def _observation_for(policy: Any, scenario: Scenario) -> dict[str, Any]:
     """The observation that a policy reads. An agent keeps its own, and a baseline sees all published."""
-    lookahead = min(scenario.site.price_lookahead, always_published(scenario.site))
-    layout = layout_for(policy, Layout.of(scenario, lookahead), chosen=False)
-    rules = {"version": layout.version, "price_lookahead": lookahead, "day_ahead": True}
-    if isinstance(policy, CausalPolicy):
-        return rules | {
-            "price_lookahead": policy.reader.layout.lookahead,
-            "day_ahead": policy.reader.layout.day_ahead,
-        }
-    named = isinstance(policy, str) and policy in BUILDERS
-    if named and policy != "pretrained":
-        return rules
-    folder = pretrained_folder(layout) if named else policy
-    if not (isinstance(folder, str | Path) and Path(folder, DESCRIPTION_FILE).is_file()):
-        return {}
-    agent = read_description(Path(folder))
-    if agent.action == "planned":
-        return rules
-    names = agent.observation_names
-    lookahead = sum(name == "price" or name.startswith("price[") for name in names)
-    return rules | {
-        "price_lookahead": lookahead,
-        "day_ahead": "published[0]" in names and not scenario.forecasts,
-    }
+    published = EnvOptions(day_ahead=True).layout(scenario)
+    folder = agent_folder(policy, layout_for(policy, published, chosen=False))
+    own = observation_of(folder or policy, published, chosen=False)
+    return EnvOptions.showing(published).arguments(OBSERVATION) | own if own else {}
 
 
-def _environment(scenario: Scenario, state: State, rules: Mapping[str, Any]) -> tuple[HydroVectorEnv, Any]:
-    env = HydroVectorEnv(1, scenario, autoreset_mode="Disabled", split="test", **rules)
+def _environment(scenario: Scenario, state: State, options: Mapping[str, Any]) -> tuple[HydroVectorEnv, Any]:
+    env = HydroVectorEnv(1, scenario, autoreset_mode="Disabled", split="test", **options)
     env.reset(options={"episode": 0})
     enter(env.simulator, state)
     outputs = env.simulator.outputs()
@@ -226,10 +211,10 @@ def _run(
     published: int,
     state: State,
     policy: Any,
-    rules: Mapping[str, Any],
+    options: Mapping[str, Any],
     allow_pickle: bool,
 ) -> Plan:
-    env, obs = _environment(scenario, state, _rules_of(policy, scenario) | dict(rules))
+    env, obs = _environment(scenario, state, _observation_for(policy, scenario) | dict(options))
     player = make_policy(policy, env, allow_pickle=allow_pickle)
     if isinstance(player, HindsightPolicy):
         raise InputError(
@@ -243,20 +228,17 @@ def _run(
     )
     pricer = planner
     if not isinstance(player, Mpc):
-        pricing, first = _environment(scenario, state, _rules_of("mpc", scenario))
+        pricing, first = _environment(scenario, state, _observation_for("mpc", scenario))
         pricer = Mpc(pricing.layout)
     values, rest = _water_values(pricing.simulator, pricer, first), env.episodes[0]
     schedule, offers, revenue = _hours(env, obs, actor(env, player), planner, published, values)
     plants = _plants(
         scenario.site, planner.reader.view(obs), values, schedule, rest.hours - published, rest.due_m3
     )
-    name = (
-        str(policy) if isinstance(policy, str | Path) else getattr(policy, "__name__", type(policy).__name__)
-    )
     end = scenario.hours[-1] + pd.Timedelta(hours=1)
     return Plan(
         scenario.title,
-        name,
+        name_of(policy),
         scenario.site.currency,
         end,
         schedule.drop(columns="deviation_m3"),

@@ -1,6 +1,5 @@
 """Runs policies as they were trained, beside `flat` and the oracle."""
 
-import importlib.metadata
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -9,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from hydrofpv_env import __version__
 from hydrofpv_env.envs.factory import EnvFactory, env_factory, released_spec
 from hydrofpv_env.errors import DataWarning, InputError
 from hydrofpv_env.scenario import Scenario
@@ -16,47 +16,31 @@ from hydrofpv_env.scenarios.digest import scenario_digest
 from hydrofpv_env.support.arrays import Floats
 from hydrofpv_policies.comparison import Comparison, Result, frame_of
 from hydrofpv_policies.evaluation.beside_record import beside_record
-from hydrofpv_policies.evaluation.episodes import own_factory, run_own
-from hydrofpv_policies.evaluation.reference_runs import cached_runs, oracle_runs
+from hydrofpv_policies.evaluation.episodes import runner_for
+from hydrofpv_policies.evaluation.reference_runs import oracle_runs
 from hydrofpv_policies.external.origin import Origin
 from hydrofpv_policies.external.policy import ExternalPolicy
-from hydrofpv_policies.external.runner import ExternalRunner
 from hydrofpv_policies.external.wrapping import Wrap
 from hydrofpv_policies.metrics.caveats import MET, contract_errors
-from hydrofpv_policies.policy import HindsightPolicy
 from hydrofpv_policies.record.source import Record, as_record
 from hydrofpv_policies.registry import (
-    BUILDERS,
-    CACHED,
-    FALLIBLE,
+    baseline_named,
+    by_name,
     fitting_baselines,
-    layout_for,
-    make_policy,
     opened,
     seeds_of,
 )
-
-__all__ = ["Comparison", "Result", "compare", "evaluate", "without_failing_baselines"]
 
 # These options of a scenario change only what training draws from.
 TRAINING_OPTIONS = ("synthetic_years", "history_seed", "market_variety", "final_fit")
 
 
 def _named(policies: Any) -> dict[str, Any]:
+    """`by_name`, with each table as a `Record`."""
     if isinstance(policies, Mapping):
-        return {str(name): as_record(policy) or policy for name, policy in policies.items()}
-    named: dict[str, Any] = {}
-    for given in policies if isinstance(policies, list | tuple) else [policies]:
-        policy = as_record(given) or given
-        name = (
-            policy.name
-            if isinstance(policy, Record)
-            else str(policy)
-            if isinstance(policy, str | Path)
-            else getattr(policy, "__name__", type(policy).__name__)
-        )
-        named[f"{name} ({len(named) + 1})" if named.get(name, policy) != policy else name] = policy
-    return named
+        return by_name({name: as_record(policy) or policy for name, policy in policies.items()})
+    listed = policies if isinstance(policies, list | tuple) else [policies]
+    return by_name([as_record(policy) or policy for policy in listed], objects=True)
 
 
 @dataclass(frozen=True)
@@ -69,7 +53,7 @@ class _Entry:
     @property
     def baseline(self) -> str | None:
         (source, *others) = self.sources
-        return source if isinstance(source, str) and source in BUILDERS and not others else None
+        return source if baseline_named(source) and not others else None
 
     @property
     def externals(self) -> list[ExternalPolicy]:
@@ -85,38 +69,18 @@ def _entry(name: str, policy: Any, allow_pickle: bool) -> _Entry:
 
 def _prepared(entry: _Entry, factory: EnvFactory, wrap: Wrap | None, seed: int) -> _Entry:
     """The entry with each seed ready to play, so that whatever is refused is refused before any solving."""
-    layout = factory.batch(1).layout
-    policies = [
-        make_policy(each, layout_for(each, layout, factory.has_version), seed, scenario=factory.scenario)
-        for each in entry.seeds
-    ]
-    seeds = [
-        ExternalRunner(each, factory, wrap) if isinstance(each, ExternalPolicy) else each for each in policies
-    ]
-    return replace(entry, seeds=seeds)
+    return replace(entry, seeds=[runner_for(source, factory, seed, wrap) for source in entry.seeds])
 
 
-def _played(entry: _Entry, factory: EnvFactory, seed: int) -> Result:
-    runs, conditions, caveats = [], [], []
-    for policy, source in zip(entry.seeds, entry.sources, strict=True):
-        if isinstance(policy, ExternalRunner):
-            runs.append(policy.play(seed))
-            conditions.append(policy.factory.conditions() | {"wrappers": policy.wrappers})
-            caveats += policy.caveats()
-            continue
-        own = own_factory(policy, factory)
-        settled = own.conditions()
-        conditions.append(settled | {"wrappers": []})
-        if isinstance(source, str) and source in CACHED:
-            guard = settled["options"]["contract_guard"]
-            runs.append(cached_runs(source, policy, factory.scenario, factory.split, guard))
-        else:
-            runs.append(run_own(policy, own))
+def _played(entry: _Entry, seed: int) -> Result:
+    runs = [runner.play(seed) for runner in entry.seeds]
+    conditions = [runner.factory.conditions() | {"wrappers": runner.wrappers} for runner in entry.seeds]
+    caveats = [caveat for runner in entry.seeds for caveat in runner.caveats()]
     if any(each != conditions[0] for each in conditions):
         caveats.append(
             "Its seeds differ in their id, options or wrappers. The conditions are the first one's."
         )
-    hindsight = any(isinstance(policy, HindsightPolicy) for policy in entry.seeds)
+    hindsight = any(runner.hindsight for runner in entry.seeds)
     return Result(hindsight, runs, entry.sources, conditions[0], tuple(dict.fromkeys(caveats)))
 
 
@@ -179,7 +143,7 @@ def compare(
     externals = [each for entry in entries.values() for each in entry.externals]
     homes = [each.origin.spec or released_spec(2) for each in externals if each.origin.spec or each.sight]
     factory = env_factory(scenario, split, options, env_id, homes)
-    layout = factory.batch(1).layout
+    layout = factory.layout()
     if len(named) > 1 and isinstance(policies, Mapping) and set(named) == set(layout.site.names):
         arguments = {"env_id": env_id, "wrap": wrap, "against": against, **options}
         return compare({"plants": policies}, scenario, split, seed, allow_pickle, **arguments)
@@ -219,11 +183,11 @@ def _scored(entries: dict[str, _Entry], factory: EnvFactory, wrap: Wrap | None, 
 
     unguarded = replace(factory, given=factory.given | {"contract_guard": False})
     references = {
-        name: _played(_prepared(_entry(name, name, False), unguarded, None, 0), unguarded, 0)
+        name: _played(_prepared(_entry(name, name, False), unguarded, None, 0), 0)
         for name in ("flat", "lagrangian")
     }
     results = {
-        name: _played(entry, factory, seed)
+        name: _played(entry, seed)
         for name, entry in entries.items()
         if entry.baseline not in (*references, "oracle")
     }
@@ -248,7 +212,7 @@ def _elsewhere(origin: Origin, factory: EnvFactory) -> str:
 
 def _conditions(factory: EnvFactory, scored: Scenario, seed: int) -> dict[str, Any]:
     return {
-        "version": importlib.metadata.version("hydrofpv"),
+        "version": __version__,
         **factory.conditions(),
         "data_digest": scenario_digest(scored),
         "seed": int(seed),
@@ -256,15 +220,14 @@ def _conditions(factory: EnvFactory, scored: Scenario, seed: int) -> dict[str, A
 
 
 def without_failing_baselines(comparison: Comparison) -> Comparison:
-    """The comparison without those of the `FALLIBLE` baselines that miss an obligation which `flat` meets."""
+    """The comparison without those fallible baselines that miss an obligation which `flat` meets."""
 
     def errors(result: Result) -> Floats:
         return contract_errors(comparison.scenario, comparison.split, result.runs[0])
 
     met, results = errors(comparison.references["flat"]) <= MET, comparison.results
-    failing = tuple(
-        name for name in results if name in FALLIBLE and (errors(results[name])[met] > 10 * MET).any()
-    )
+    fallible = [name for name in results if (baseline := baseline_named(name)) and baseline.fallible]
+    failing = tuple(name for name in fallible if (errors(results[name])[met] > 10 * MET).any())
     kept = {name: result for name, result in results.items() if name not in failing}
     return replace(comparison, results=kept, left_out=failing)
 

@@ -6,41 +6,63 @@ from typing import Any
 
 import numpy as np
 
-from hydrofpv_env.envs.factory import EnvFactory, env_factory, settled_rules
+from hydrofpv_env.envs.factory import EnvFactory, env_factory, settled_options
 from hydrofpv_env.envs.vector import HydroVectorEnv
 from hydrofpv_env.errors import DataWarning, InputError
+from hydrofpv_env.options import OBSERVATION
 from hydrofpv_env.scenario import Scenario
 from hydrofpv_env.support.arrays import Floats
+from hydrofpv_policies.evaluation.reference_runs import cached_runs
 from hydrofpv_policies.external.policy import ExternalPolicy
 from hydrofpv_policies.external.runner import ExternalRunner
+from hydrofpv_policies.external.wrapping import Wrap
 from hydrofpv_policies.policy import CausalPolicy, HindsightPolicy
-from hydrofpv_policies.registry import Policy
+from hydrofpv_policies.registry import Policy, baseline_named, make_policy, observation_of
 from hydrofpv_policies.solvers.rollout import Replay, Trajectory, checked_releases, play
 from hydrofpv_policies.steering import steer
 
 
+class OwnRunner:
+    """One of the project's own policies with its environment: by the hour, on the observation it reads."""
+
+    def __init__(self, source: Any, offered: EnvFactory, seed: int) -> None:
+        self._offered, self._baseline = offered, baseline_named(source)
+        self.factory = offered.showing(observation_of(source, offered.layout(), offered.has_version))
+        self._policy = make_policy(source, self.factory.layout(), seed, scenario=offered.scenario)
+        self.hindsight = isinstance(self._policy, HindsightPolicy)
+        self.wrappers: list[str] = []
+
+    def play(self, seed: int = 0) -> list[Trajectory]:
+        """Every episode, as one batch."""
+        if self._baseline and self._baseline.cached and isinstance(self._policy, CausalPolicy):
+            return cached_runs(self._baseline.name, self._policy, self.factory)
+        env = self.factory.batch(len(self.factory.episodes))
+        return play(env, list(range(env.num_envs)), actor(env, self._policy))
+
+    def caveats(self) -> list[str]:
+        """Says so if it sees other hours than those on offer."""
+        offered = self._offered.hourly_options().arguments(OBSERVATION)
+        own = self.factory.hourly_options().arguments(OBSERVATION)
+        changed = [f"{name}={own[name]}" for name in own if name != "version" and own[name] != offered[name]]
+        return [f"It is scored with {' and '.join(changed)}, as it was made for."] if changed else []
+
+
+Runner = OwnRunner | ExternalRunner
+
+
+def runner_for(source: Any, factory: EnvFactory, seed: int = 0, wrap: Wrap | None = None) -> Runner:
+    """A policy as `opened` returns it, ready to play. Whatever does not fit is refused here."""
+    if isinstance(source, ExternalPolicy):
+        return ExternalRunner(source, factory, wrap)
+    return OwnRunner(source, factory, seed)
+
+
 def run(policy: Policy, scenario: Scenario, split: str, **options: Any) -> list[Trajectory]:
     """One trajectory per episode. `options` go to the environment."""
-    factory = env_factory(scenario, split, options)
-    if not isinstance(policy, ExternalPolicy):
-        return run_own(policy, own_factory(policy, factory))
-    runner = ExternalRunner(policy, factory)
+    runner = runner_for(policy, env_factory(scenario, split, options))
     trajectories = runner.play()
     _warn_of(runner)
     return trajectories
-
-
-def own_factory(policy: CausalPolicy | HindsightPolicy, factory: EnvFactory) -> EnvFactory:
-    """Where one of the project's own policies plays: by the hour, on the observation that it reads."""
-    if isinstance(policy, CausalPolicy):
-        return factory.showing(policy.reader.layout.version)
-    return factory.by_the_hour()
-
-
-def run_own(policy: CausalPolicy | HindsightPolicy, factory: EnvFactory) -> list[Trajectory]:
-    """The project's own policies play all episodes as one batch."""
-    env = factory.batch(len(factory.episodes))
-    return play(env, list(range(env.num_envs)), actor(env, policy))
 
 
 def actor(env: HydroVectorEnv, policy: Policy) -> Callable[[Any], Any]:
@@ -53,14 +75,14 @@ def actor(env: HydroVectorEnv, policy: Policy) -> Callable[[Any], Any]:
     return _external(env, policy) if isinstance(policy, ExternalPolicy) else policy
 
 
-def _warn_of(runner: ExternalRunner) -> None:
+def _warn_of(runner: Runner) -> None:
     for caveat in runner.caveats():
         warnings.warn(caveat, DataWarning, stacklevel=3)
 
 
 def _external(env: HydroVectorEnv, policy: ExternalPolicy) -> Callable[[Any], Any]:
     runner = ExternalRunner(
-        policy, env_factory(env.scenario, env.simulator.split, env.arguments | settled_rules(env))
+        policy, env_factory(env.scenario, env.simulator.split, env.arguments | settled_options(env))
     )
     if not runner.bare or runner.factory.batch(1).observation_names != env.observation_names:
         needs = ", ".join(runner.wrappers) or runner.factory.spec.id

@@ -1,8 +1,9 @@
 """The runs that take solving, which are kept on disk."""
 
+from hydrofpv_env.envs.factory import EnvFactory
 from hydrofpv_env.scenario import Scenario
 from hydrofpv_policies.baselines import oracle
-from hydrofpv_policies.baselines.warm_starts import cached_plans
+from hydrofpv_policies.baselines.cached_plans import cached_plans
 from hydrofpv_policies.cache import Entry
 from hydrofpv_policies.policy import CausalPolicy
 from hydrofpv_policies.progress import progress
@@ -23,11 +24,10 @@ def oracle_runs(scenario: Scenario, split: str) -> tuple[list[Trajectory], list[
     return runs, bounds
 
 
-def cached_runs(
-    name: str, policy: CausalPolicy, scenario: Scenario, split: str, guard: bool
-) -> list[Trajectory]:
+def cached_runs(name: str, policy: CausalPolicy, factory: EnvFactory) -> list[Trajectory]:
     """The run of the baseline of this name in each episode."""
+    scenario, split, options = factory.scenario, factory.split, factory.hourly_options()
     replay = Replay(scenario, split)
     with progress(f"Running {name}", max(episode.hours for episode in replay.episodes), "hour") as tick:
-        plans = cached_plans(name, policy, scenario, split, range(len(replay.episodes)), guard, tick)
+        plans = cached_plans(name, policy, scenario, split, range(len(replay.episodes)), options, tick)
     return [replay.at(index).follow(plan) for index, plan in enumerate(plans)]

@@ -8,7 +8,7 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import VectorEnv
 from gymnasium.wrappers import NormalizeObservation
 
-from hydrofpv_env.envs.factory import divided, released_spec, settled_rules, spec_of
+from hydrofpv_env.envs.factory import divided, released_spec, settled_options, spec_of
 from hydrofpv_env.envs.single import HydroEnv
 from hydrofpv_env.envs.vector import HydroVectorEnv
 from hydrofpv_env.errors import InputError
@@ -26,7 +26,7 @@ class Origin:
     """
 
     spec: EnvSpec | None = None
-    rules: dict[str, Any] = field(default_factory=dict)
+    options: dict[str, Any] = field(default_factory=dict)
     scenario: str | None = None
     scenario_options: dict[str, Any] = field(default_factory=dict)
     observation_names: tuple[str, ...] | None = None
@@ -50,11 +50,11 @@ def origin_of(agent: Any) -> Origin:
             "The model's environments differ in their id, options or wrappers. Give it the one to be scored "
             "in, with set_env or load(path, env)."
         )
-    changed = any(first.rules.get(key) != value for key, value in noted.rules.items())
+    changed = any(first.options.get(key) != value for key, value in noted.options.items())
     if first.spec is None:
         first = replace(noted, wrappers=first.wrappers or noted.wrappers)
     elif changed or set(noted.wrappers) - set(_outline(first)[-1]):
-        built = ", ".join([*(f"{key}={value}" for key, value in noted.rules.items()), *noted.wrappers])
+        built = ", ".join([*(f"{key}={value}" for key, value in noted.options.items()), *noted.wrappers])
         caveat = f"It is scored in the environment that it now has, but was first trained with {built}."
         first = replace(first, caveats=(caveat,))
     return replace(first, layers=tuple(layers))
@@ -66,15 +66,15 @@ def _noted(agent: Any) -> Origin:
         getattr(getattr(agent, "action_space", None), "__dict__", {}) if is_stable_baselines(agent) else {}
     )
     return Origin(
-        rules=notes.get("hydrofpv_rules", {}),
+        options=notes.get("hydrofpv_rules", {}),
         wrappers=notes.get("hydrofpv_wrappers", ()),
         sight=notes.get("hydrofpv_sight"),
     )
 
 
 def _outline(origin: Origin) -> tuple[Any, ...]:
-    rules = {key: value for key, value in origin.rules.items() if key != "reward"}
-    return origin.spec and origin.spec.entry_point, rules, [name_of(each) for each in origin.wrappers]
+    options = {key: value for key, value in origin.options.items() if key != "reward"}
+    return origin.spec and origin.spec.entry_point, options, [name_of(each) for each in origin.wrappers]
 
 
 def _origins_within(base: Any) -> list[Origin]:
@@ -121,7 +121,7 @@ def _of_core(core: Any, wrappers: list[Any]) -> Origin:
     arguments = spec.kwargs | getattr(core, "arguments", {})
     return Origin(
         spec=spec,
-        rules=divided(spec, arguments)[0] | settled_rules(core),
+        options=divided(spec, arguments)[0] | settled_options(core),
         scenario=core.simulator.scenario.name,
         scenario_options=divided(spec, getattr(core, "arguments", {}))[1],
         observation_names=getattr(core, "observation_names", None),

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from hydrofpv_env.errors import InputError, unknown
+from hydrofpv_env.options import ACTION, OBSERVATION, EnvOptions, option_names
 from hydrofpv_policies.external.adapters import PerPlant
 from hydrofpv_policies.external.calling import Caller, evaluation_mode
 from hydrofpv_policies.external.origin import Origin, origin_of
@@ -54,7 +55,7 @@ class ExternalPolicy:
             self.members = member(team.policies)
             each = [self.members]
         self.agents = [one.policy for one in each]
-        self.origin, *others = [one.origin for one in each if one.origin.rules] or [Origin()]
+        self.origin, *others = [one.origin for one in each if one.origin.options] or [Origin()]
         if any(_terms(other) != _terms(self.origin) for other in others):
             raise InputError("The plants' models were trained with different options, so they share no site.")
         self.sight = team.sight or self.origin.sight or "plant"
@@ -69,8 +70,11 @@ class ExternalPolicy:
 
 
 def _terms(origin: Origin) -> tuple[Any, ...]:
-    rules = [origin.rules.get(key) for key in ("contract_guard", "price_lookahead")]
-    return origin.sight, rules, len(origin.wrappers)
+    played = {
+        name: value for name, value in origin.options.items() if name in option_names(OBSERVATION, ACTION)
+    }
+    options = EnvOptions().arguments(OBSERVATION, ACTION) | played
+    return origin.sight, options, len(origin.wrappers)
 
 
 def find_external(policy: Any, allow_pickle: bool) -> ExternalPolicy | None:

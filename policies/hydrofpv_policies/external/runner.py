@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hydrofpv_env.envs.factory import EnvFactory, settled_rules
+from hydrofpv_env.envs.factory import EnvFactory, settled_options
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.wrappers.core import AnyEnv
 from hydrofpv_policies.external import wrapping
@@ -24,11 +24,13 @@ from hydrofpv_policies.solvers.rollout import Trajectory, play
 class ExternalRunner:
     """An outside agent with its environment. The caller's `wrap` replaces the wrappers that it carries."""
 
+    hindsight = False
+
     def __init__(self, policy: ExternalPolicy, factory: EnvFactory, wrap: Wrap | None = None) -> None:
         self._policy, self._origin, self._wrap = policy, policy.origin, wrap
         # A model's action space may still tell its guard, and then only the wrappers are in doubt.
-        self._told = factory.named or "contract_guard" in factory.given or bool(wrap and self._origin.rules)
-        self.factory = factory.as_trained(self._origin.spec, self._origin.rules)
+        self._told = factory.named or "contract_guard" in factory.given or bool(wrap and self._origin.options)
+        self.factory = factory.as_trained(self._origin.spec, self._origin.options)
         if policy.sight and (wrap or self._origin.wrappers or not self.factory.hourly):
             under = ", ".join(map(name_of, self._origin.wrappers)) or "wrap= or another env_id"
             raise InputError(
@@ -69,8 +71,10 @@ class ExternalRunner:
         return env, recorder, origin.layers if layers is None else layers
 
     def _check_layout(self) -> None:
-        rules, planned = self._origin.rules, self.factory.rules.get("planned_hours")
-        if (self._origin.spec or "version" in rules) and bool(rules.get("planned_hours")) != bool(planned):
+        options, planned = self._origin.options, self.factory.options.get("planned_hours")
+        if (self._origin.spec or "version" in options) and bool(options.get("planned_hours")) != bool(
+            planned
+        ):
             meanings = ["ramps", "prices of water"][:: 1 if planned else -1]
             raise InputError(
                 f"The agent was built for another action space: it gives {meanings[0]}, and "
@@ -101,7 +105,7 @@ class ExternalRunner:
             remembers = hasattr(getattr(agent, "__self__", agent), "reset")
             parts[name] = copy.deepcopy(agent) if shared and remembers else agent, origin.layers
         self._agents = [agent for agent, _ in parts.values()]
-        return TeamAdapter(parts, self.factory.batch(1).layout, sight)
+        return TeamAdapter(parts, self.factory.layout(), sight)
 
     @contextlib.contextmanager
     def at_rest(self) -> Iterator[None]:
@@ -132,7 +136,7 @@ class ExternalRunner:
     def caveats(self) -> list[str]:
         """Where the score may not be that of the agent as it was trained."""
         origin, found = self._origin, list(self._origin.caveats)
-        guard = settled_rules(self._env.unwrapped)["contract_guard"]
+        guard = settled_options(self._env.unwrapped)["contract_guard"]
         models = [agent for agent in self._policy.agents if is_stable_baselines(agent)]
         if origin.spec is None and models and not self._told:
             found.append(
@@ -140,7 +144,7 @@ class ExternalRunner:
                 f"contract_guard={guard} and {', '.join(self.wrappers) or 'no wrappers'}. If it was trained "
                 "so, confirm that with env_id or contract_guard."
             )
-        if (origin.spec or origin.rules) and origin.rules.get("contract_guard", False) != guard:
+        if (origin.spec or origin.options) and origin.options.get("contract_guard", False) != guard:
             found.append(f"It was trained with contract_guard={not guard}, and is scored with {guard}.")
         if self._wrap is not None:
             env = wrapping.applied(origin.wrap, self.factory.single())[0] if origin.wrap else None
@@ -174,7 +178,7 @@ class ExternalRunner:
             lacking = [
                 name for name in map(name_of, (*origin.wrappers, *origin.layers)) if name not in self.wrappers
             ]
-            if origin.rules.get("contract_guard") and not guard:
+            if origin.options.get("contract_guard") and not guard:
                 lacking.append("contract_guard=True")
             if lacking:
                 yield (

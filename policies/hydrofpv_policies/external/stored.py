@@ -113,7 +113,7 @@ def _load_zoo(path: Path, settings: Path) -> tuple[Any, Origin]:
     options = spec.kwargs | given
     origin = Origin(
         spec=spec,
-        rules=divided(spec, options)[0],
+        options=divided(spec, options)[0],
         scenario=Path(options["scenario"]).stem if "scenario" in options else None,
         scenario_options=divided(spec, options)[1],
         wrap=functools.partial(_wrap_as_zoo, wrap, vec_wrap, normaliser, config.get("frame_stack")),

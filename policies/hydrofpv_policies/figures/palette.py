@@ -3,19 +3,9 @@
 import itertools
 from collections.abc import Iterable
 
-BASELINE_COLOURS = {
-    "oracle": "#1f2937",
-    "mpc": "#0072b2",
-    "sdp": "#0f766e",
-    "pretrained": "#d55e00",
-    "lagrangian": "#8e5bb5",
-    "lagrangian-paper": "#cc79a7",
-    "lagrangian-online": "#56b4e9",
-    "cascade": "#009e73",
-    "cascade-paper": "#e69f00",
-    "flat": "#8b95a3",
-    "random": "#b5a48b",
-}
+from hydrofpv_policies.registry import BASELINES
+
+BASELINE_COLOURS = {baseline.name: baseline.colour for baseline in BASELINES if baseline.colour}
 OTHER_COLOURS = ("#e11d48", "#65a30d", "#4f46e5", "#0e9aa7", "#92400e", "#c026d3")
 
 

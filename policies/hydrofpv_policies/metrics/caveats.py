@@ -6,7 +6,7 @@ from hydrofpv_env.scenario import Scenario
 from hydrofpv_env.site import Site
 from hydrofpv_env.support.arrays import Floats
 from hydrofpv_env.units import SECONDS_PER_HOUR
-from hydrofpv_policies.metrics import statistics
+from hydrofpv_policies.metrics.bootstrap import NEGLIGIBLE
 from hydrofpv_policies.solvers.rollout import Trajectory
 
 # A plant that is off by less than this share of what it owes has met it.
@@ -29,7 +29,7 @@ def oracle_gap(flat: Floats, best: Floats, bounds: list[float | None]) -> float 
         return None
     bound = np.array(bounds, float)
     unproven = (bound - best).sum()
-    if unproven <= statistics.NEGLIGIBLE * np.abs(best).sum():
+    if unproven <= NEGLIGIBLE * np.abs(best).sum():
         return 0.0
     return float(unproven / max((bound - flat).sum(), unproven))
 

@@ -5,16 +5,8 @@ from typing import Any
 import numpy as np
 
 from hydrofpv_env.support.arrays import Floats
-
-RESAMPLES = 10_000
-INTERVAL = (0.025, 0.975)
-# Differences below this share of the optimum are rounding.
-NEGLIGIBLE = 1e-7
-
-
-def ratio(top: Floats | float, bottom: Floats | float, scale: Floats | float) -> Floats:
-    """top / bottom, and NaN where the bottom is nothing beside `scale`."""
-    return np.asarray(top / np.where(bottom > NEGLIGIBLE * np.abs(scale), bottom, np.nan))
+from hydrofpv_policies.metrics import bootstrap
+from hydrofpv_policies.metrics.bootstrap import NEGLIGIBLE, ratio
 
 
 def number(value: Any) -> float | None:
@@ -31,22 +23,17 @@ def interquartile_mean(values: Floats) -> float:
 def bootstrap_interval(gain: Floats, stake: Floats, rival: Floats | None = None) -> list[float] | None:
     """The 95% interval of Σ gain / Σ stake, with seeds and episodes resampled.
 
-    It is paired: a drawn episode brings its gain and its stake together, and every policy gets the
-    same draws of episodes. A `rival`'s gain is taken off, with its own seeds resampled apart.
+    Every policy gets the same draws of episodes. A `rival`'s gain is taken off, with its own seeds
+    resampled apart.
     """
     rng = np.random.default_rng(0)
-    episodes = len(stake)
-    drawn = rng.multinomial(episodes, np.full(episodes, 1 / episodes), RESAMPLES)
+    times = bootstrap.draw(len(stake), rng)
 
-    def resampled(values: Floats) -> Floats:
-        seeds = len(values)
-        shares = rng.multinomial(seeds, np.full(seeds, 1 / seeds), RESAMPLES) / seeds
-        return np.asarray(((drawn @ values.T) * shares).sum(axis=1))
+    def resampled(gains: Floats) -> Floats:
+        return bootstrap.over_seeds(bootstrap.captures(gains, stake, times, stake.sum()), rng)
 
-    ratios = ratio(resampled(gain) - (0 if rival is None else resampled(rival)), drawn @ stake, stake.sum())
-    if gain.size == 1 or np.isnan(ratios).all():
-        return None
-    return [float(end) for end in np.nanquantile(ratios, INTERVAL)]
+    resamples = resampled(gain) - (0 if rival is None else resampled(rival))
+    return None if gain.size == 1 else bootstrap.interval(resamples)
 
 
 def summarise(net: Floats, flat: Floats, oracle: Floats, lagrangian: Floats) -> dict[str, Any]:

@@ -20,16 +20,6 @@ def whole(name: str, value: int, least: int) -> int:
     return int(value)
 
 
-def named(given: Policies) -> dict[str, Any]:
-    """One name, several, or a dictionary of policies, as a dictionary."""
-    if isinstance(given, Mapping):
-        return dict(given)
-    policies = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    if not all(isinstance(policy, str | Path) for policy in policies):
-        raise InputError('A policy of your own needs a name. Pass a dictionary, such as {"mine": model}.')
-    return {str(policy): policy for policy in policies}
-
-
 def capacities(given: Capacities) -> list[float]:
     """None, one capacity or several, as a list. The caller checks their values."""
     if given is None:

@@ -20,6 +20,7 @@ from hydrofpv_policies.evaluation.compare import compare
 from hydrofpv_policies.figures import panels
 from hydrofpv_policies.figures.palette import policy_colours
 from hydrofpv_policies.figures.panels import Canvas
+from hydrofpv_policies.registry import by_name
 from hydrofpv_policies.solvers.rollout import Trajectory
 from hydrofpv_policies.studies import arguments, variants
 from hydrofpv_policies.studies.result import Result, frame
@@ -196,7 +197,7 @@ def run(
 
 def score(scenario: Scenario, policies: arguments.Policies = POLICIES) -> Study:
     """Score the policies on `generated_day` or `real_days`. Of several seeds, the figure gets the first."""
-    comparison = compare(arguments.named(policies), scenario, "all")
+    comparison = compare(by_name(policies), scenario, "all")
     site, first = scenario.site, scenario.episodes[0]
     natural_m3 = SECONDS_PER_HOUR * np.array([plant.start_m3s for plant in site.plants])
     outcomes = {}

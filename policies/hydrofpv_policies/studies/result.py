@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from hydrofpv_policies.metrics import statistics
+from hydrofpv_policies.metrics.bootstrap import ratio
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,4 +39,4 @@ def frame(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
 
 def share(part: float, whole: float) -> float | None:
     """part / whole, or None where there is no positive whole."""
-    return statistics.number(statistics.ratio(part, whole, 0.0))
+    return statistics.number(ratio(part, whole, 0.0))

@@ -22,7 +22,7 @@ from hydrofpv_policies.figures import panels
 from hydrofpv_policies.figures.palette import policy_colours
 from hydrofpv_policies.figures.panels import Canvas
 from hydrofpv_policies.policy import HindsightPolicy
-from hydrofpv_policies.registry import Policy, layout_for, make_policy
+from hydrofpv_policies.registry import Policy, by_name, layout_for, make_policy
 from hydrofpv_policies.solvers.rollout import Replay, Trajectory
 from hydrofpv_policies.studies import arguments, formats, noise, variants
 from hydrofpv_policies.studies.result import Result, frame, share
@@ -158,7 +158,7 @@ def run(
     scenario = load_scenario(scenario)
     scenario = variants.cut_to(scenario, scenario.split(split))
     layout = Simulator(1, scenario, "all").layout
-    named = arguments.named(causal_policies(scenario.site) if policies is None else policies)
+    named = by_name(causal_policies(scenario.site) if policies is None else policies)
     if FIXED_THETA in named:
         raise InputError(f"{FIXED_THETA!r} is the study's own policy. Give yours another name.")
     built = {

@@ -11,7 +11,7 @@ import pandas as pd
 from hydrofpv_cli.output import say
 from hydrofpv_cli.report.runs import seed_numbers
 from hydrofpv_env.support.files import write_atomic
-from hydrofpv_policies.evaluation.compare import Comparison
+from hydrofpv_policies.comparison import Comparison
 from hydrofpv_policies.metrics.accounts import plant_hours
 
 # A spreadsheet may also start a cell after a semicolon, a tab or a line break, depending on its locale.

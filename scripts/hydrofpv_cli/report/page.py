@@ -1,6 +1,5 @@
 """The report: one HTML page that holds its data, style and scripts, and so works offline."""
 
-import importlib.metadata
 import itertools
 from dataclasses import asdict
 from pathlib import Path
@@ -13,8 +12,9 @@ from hydrofpv_cli.leaderboard import breach_rows, footnotes, interval, percent, 
 from hydrofpv_cli.output import say
 from hydrofpv_cli.report.runs import runs_of
 from hydrofpv_cli.report.viewer import viewer_data
+from hydrofpv_env import __version__
 from hydrofpv_env.support.files import write_atomic
-from hydrofpv_policies.evaluation.compare import Comparison
+from hydrofpv_policies.comparison import Comparison
 from hydrofpv_policies.figures.palette import policy_colours
 
 ASSETS = Path(__file__).parent / "assets"
@@ -88,7 +88,7 @@ def render(comparison: Comparison) -> str:
         breaches=breach_rows(document, BREACHES_LISTED) if comparison.record else [],
         footnotes=footnotes(document),
         caveats=comparison.caveats(),
-        version=importlib.metadata.version("hydrofpv"),
+        version=__version__,
         style=(ASSETS / "page.css").read_text(encoding="utf-8"),
         scripts=[get_plotlyjs(), (ASSETS / "charts.js").read_text(encoding="utf-8")],
     )

@@ -3,14 +3,13 @@
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from hydrofpv_env.errors import DataWarning
 from hydrofpv_env.observation.layout import Layout
 from hydrofpv_env.scenario import Scenario
-from hydrofpv_policies.evaluation.compare import Result
+from hydrofpv_policies.comparison import Result
 from hydrofpv_policies.metrics.statistics import number
-from hydrofpv_policies.registry import POLICY_NAMES, pretrained_folder
+from hydrofpv_policies.registry import agent_folder
 from hydrofpv_policies.training.run_folder import RUN_FILE, read_record
 
 
@@ -22,14 +21,6 @@ class Run:
     steps: list[int]
     capture: list[float | None]
     best_steps: int | None
-
-
-def _folder(source: Any, scenario: Scenario, version: int) -> Path | None:
-    if not isinstance(source, str | Path):
-        return None
-    if source == "pretrained":
-        return pretrained_folder(Layout.of(scenario, version=version))
-    return None if source in POLICY_NAMES else Path(source)
 
 
 def _read(folder: Path) -> Run | None:
@@ -51,7 +42,8 @@ def _read(folder: Path) -> Run | None:
 def runs_of(result: Result, scenario: Scenario) -> list[Run]:
     """The runs among a result's sources. Baselines and callables have none."""
     version = result.conditions.get("options", {}).get("version", 0)
-    folders = [_folder(source, scenario, version) for source in result.sources]
+    layout = Layout.of(scenario, version=version)
+    folders = [agent_folder(source, layout) for source in result.sources]
     runs = [_read(folder) for folder in folders if folder is not None and (folder / RUN_FILE).is_file()]
     return [run for run in runs if run is not None]
 

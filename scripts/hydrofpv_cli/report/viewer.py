@@ -10,7 +10,7 @@ from hydrofpv_env.site import Plant
 from hydrofpv_env.support.arrays import Floats
 from hydrofpv_env.tape.operating_rules import Limits, limits_of
 from hydrofpv_env.units import SECONDS_PER_HOUR
-from hydrofpv_policies.evaluation.compare import Comparison, Result
+from hydrofpv_policies.comparison import Comparison, Result
 from hydrofpv_policies.solvers.rollout import Trajectory
 
 # At about four bytes a value, the series stay near the size of plotly.js itself.

@@ -7,7 +7,7 @@ import pytest
 from hydrofpv_env import load_scenario
 from hydrofpv_env.support.files import write_atomic
 from hydrofpv_policies import compare
-from hydrofpv_policies.evaluation.compare import Result
+from hydrofpv_policies.comparison import Result
 
 
 @pytest.fixture(scope="session")

@@ -8,7 +8,7 @@ import pytest
 from hydrofpv_cli.report import viewer
 from hydrofpv_cli.report.page import capture_floor, render
 from hydrofpv_env import DataWarning, load_scenario
-from hydrofpv_policies import compare, registry
+from hydrofpv_policies import compare
 
 
 def embedded(html):
@@ -68,7 +68,7 @@ def test_prices_that_reward_no_decision_give_no_nan():
 
 def test_pretrained_shows_the_curve_of_its_own_folder(with_agent, write_run, tmp_path, monkeypatch):
     write_run(tmp_path / "cascade", seed=3)
-    monkeypatch.setattr(registry, "PRETRAINED", tmp_path)
+    monkeypatch.setattr("hydrofpv_policies.agents.shipped.FOLDER", tmp_path)
     (run,) = embedded(render(with_agent("shipped", ["pretrained"])))["policies"][0]["runs"]
     assert (run["seed"], run["capture"]) == (3, [-40.0, None, 0.8, 0.7])
 

@@ -15,11 +15,11 @@ from hydrofpv_env.scenarios.builtin import fpv_cascade, markets, prosumer, seaso
 from hydrofpv_env.scenarios.site_files import read_site
 from hydrofpv_env.wrappers import DiscreteActions
 from hydrofpv_policies import evaluate, make_policy
-from hydrofpv_policies.baselines.warm_starts import cached_plans
+from hydrofpv_policies.agents.shipped import FOLDER as PRETRAINED
+from hydrofpv_policies.baselines.cached_plans import cached_plans
 from hydrofpv_policies.benchmark import benchmark, prefetch
 from hydrofpv_policies.benchmark.task_scores import Stakes
 from hydrofpv_policies.progress import silent
-from hydrofpv_policies.registry import PRETRAINED
 
 # Made-up markets, with their months and price levels. Each month is two days long.
 MADE_UP = {"fi": (2, 5.0), "de": (4, 100.0), "tokyo": (3, 900.0)}
@@ -236,13 +236,13 @@ def test_a_run_stops_once_its_plans_have_been_stored_meanwhile(stored, hours_run
     env = gym.make("hydrofpv/CascadeDay-v0").unwrapped
     job, hours = ("mpc", make_policy("mpc", env), env.scenario, "validation"), []
     monkeypatch.setenv("HYDROFPV_CACHE", str(tmp_path / "alone"))
-    alone = cached_plans(*job, range(2), True, silent)
+    alone = cached_plans(*job, range(2), env.simulator.options, silent)
 
     def tick(stage="", done=0):
         hours.append(done)
         if len(hours) == 5:
-            cached_plans(*job, stored, True, silent)
+            cached_plans(*job, stored, env.simulator.options, silent)
 
     monkeypatch.setenv("HYDROFPV_CACHE", str(tmp_path / "shared"))
-    np.testing.assert_array_equal(cached_plans(*job, range(2), True, tick), alone)
+    np.testing.assert_array_equal(cached_plans(*job, range(2), env.simulator.options, tick), alone)
     assert sum(hours) == hours_run

@@ -12,8 +12,8 @@ from scipy import stats
 
 from hydrofpv_env import InputError, load_scenario
 from hydrofpv_policies import compare, evaluate, load_agent
+from hydrofpv_policies.agents.shipped import FOLDER as PRETRAINED
 from hydrofpv_policies.metrics import statistics
-from hydrofpv_policies.registry import PRETRAINED
 
 
 def test_capture_is_the_share_of_what_decisions_were_worth():

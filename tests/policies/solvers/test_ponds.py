@@ -10,13 +10,15 @@ import pandas as pd
 import pytest
 
 from hydrofpv_env import DataWarning, build_scenario
-from hydrofpv_policies import compare, make_policy
+from hydrofpv_env.envs.factory import env_factory
+from hydrofpv_policies import compare
 from hydrofpv_policies.baselines import oracle
-from hydrofpv_policies.evaluation.reference_runs import cached_runs, oracle_runs
+from hydrofpv_policies.evaluation.episodes import runner_for
+from hydrofpv_policies.evaluation.reference_runs import oracle_runs
 from hydrofpv_policies.solvers.milp import program
 from hydrofpv_policies.solvers.rollout import Replay
 from ponds import is_steady, mixed_integer_optimum, pond_site, verdict
-from rivers import by_hand, make, missed, random_scenario
+from rivers import by_hand, missed, random_scenario
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(proven only|Even the oracle)")
 
@@ -167,7 +169,7 @@ def test_mpc_does_not_break_one_plants_target_to_cover_for_those_below():
         pond("b", 60, 2e5, 0, downstream="c", **owing),
         pond("c", 60, 2e5, 0, **owing),
     )
-    (run,) = cached_runs("mpc", make_policy("mpc", make(scenario, version=1)), scenario, "test", False)
+    (run,) = runner_for("mpc", env_factory(scenario, "test", {"version": 1})).play()
     assert run["deviation_m3"].sum(axis=0) == pytest.approx(
         [0, 5 * 3600 * 168 - 1e5, 5 * 3600 * 168 - 2e5], abs=10
     )

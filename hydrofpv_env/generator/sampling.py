@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hydrofpv_env.generator.fit import season_terms
+from hydrofpv_env.generator.fitting import season_terms
 from hydrofpv_env.generator.parameters import Climate, Market, Parameters, Process, Row
 from hydrofpv_env.kernel.jit import compiled
 from hydrofpv_env.support.arrays import Floats
