@@ -10,7 +10,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from hydrofpv_env.errors import InputError, unknown
 from hydrofpv_env.support import size_limits
-from hydrofpv_env.support.settings import Settings
+from hydrofpv_env.support.settings import AddedLater, Settings
 from hydrofpv_env.units import SECONDS_PER_HOUR, hydro_energy_mwh
 
 Positive = Annotated[float, Field(gt=0, le=1e15, strict=True)]
@@ -81,13 +81,13 @@ class Plant(Settings):
     fpv: Fpv | None = None
     downstream: str | None = None
     delay_h: Annotated[int, Field(ge=0, le=size_limits.MAX_DELAY_H)] = 0
-    gates_max_m3s: NonNegative = 0.0
-    storage_final_min_m3: NonNegative | None = None
-    final_value_per_m3: NonNegative | None = None
-    daily_range_m3s: NonNegative | None = None
-    power_curve: tuple[tuple[NonNegative, NonNegative], ...] | None = None
-    start_cost: NonNegative = 0.0
-    bypass: Annotated[bool, Field(strict=True)] = True
+    gates_max_m3s: AddedLater[NonNegative] = 0.0
+    storage_final_min_m3: AddedLater[NonNegative | None] = None
+    final_value_per_m3: AddedLater[NonNegative | None] = None
+    daily_range_m3s: AddedLater[NonNegative | None] = None
+    power_curve: AddedLater[tuple[tuple[NonNegative, NonNegative], ...] | None] = None
+    start_cost: AddedLater[NonNegative] = 0.0
+    bypass: AddedLater[Annotated[bool, Field(strict=True)]] = True
 
     @field_validator("release_min_m3s", "release_max_m3s", "power_curve", mode="before")
     @classmethod

@@ -5,29 +5,18 @@ import hashlib
 import json
 import weakref
 from collections.abc import Iterable
-from itertools import dropwhile
 from typing import Any
 
 import numpy as np
 
 from hydrofpv_env.scenario import Scenario
-from hydrofpv_env.site import Plant
-
-# A plant's keys from this one on count only where they are set. Stored sweeps are found by their digests,
-# which a new key must not change.
-FIRST_OPTIONAL_KEY = "gates_max_m3s"
 
 _digests: weakref.WeakKeyDictionary[Scenario, str] = weakref.WeakKeyDictionary()
 
 
 def scenario_parts(scenario: Scenario) -> Iterable[Any]:
     """All that a scenario's results depend on, as `digest_of` takes it."""
-    site = scenario.site.model_dump(mode="json")
-    for key in dropwhile(FIRST_OPTIONAL_KEY.__ne__, Plant.model_fields):
-        for plant in site["plants"]:
-            if plant[key] == Plant.model_fields[key].default:
-                del plant[key]
-    yield site
+    yield scenario.site.as_stored()
     yield [dataclasses.astuple(episode) for episode in scenario.episodes]
     yield str(scenario.hours.tz)
     yield scenario.hours.to_numpy("datetime64[s]")

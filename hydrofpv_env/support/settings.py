@@ -1,10 +1,16 @@
 """Frozen, validated settings whose errors name the key at fault."""
 
-from typing import Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from hydrofpv_env.errors import InputError, unknown
+
+_Value = TypeVar("_Value")
+_LATER = "added later"
+# Marks a key that came after a release. Stored sweeps and results are found by digests of their settings,
+# which such a key must not change until someone sets it.
+AddedLater = Annotated[_Value, _LATER]
 
 
 class Settings(BaseModel):
@@ -27,6 +33,23 @@ class Settings(BaseModel):
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some values changed."""
         return type(self)(**{**dict(self), **changes})
+
+    def as_stored(self) -> dict[str, Any]:
+        """The values as JSON holds them, without any `AddedLater` key that is at its default."""
+        stored: dict[str, Any] = _without_later_defaults(self, self.model_dump(mode="json"))
+        return stored
+
+
+def _without_later_defaults(value: Any, dumped: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_without_later_defaults(*pair) for pair in zip(value, dumped, strict=True)]
+    if not isinstance(value, Settings):
+        return dumped
+    return {
+        key: _without_later_defaults(getattr(value, key), dumped[key])
+        for key, field in type(value).model_fields.items()
+        if _LATER not in field.metadata or getattr(value, key) != field.default
+    }
 
 
 def _describe(error: ValidationError, subject: str) -> str:

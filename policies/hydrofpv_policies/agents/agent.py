@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import SerializerFunctionWrapHandler, model_serializer
 from safetensors import SafetensorError
 from safetensors.numpy import load, save
 
@@ -14,7 +13,7 @@ from hydrofpv_env.kernel.planning import REACH
 from hydrofpv_env.observation.layout import Layout
 from hydrofpv_env.support.arrays import Floats, Singles
 from hydrofpv_env.support.files import to_json, write_atomic
-from hydrofpv_env.support.settings import Settings
+from hydrofpv_env.support.settings import AddedLater, Settings
 from hydrofpv_policies.agents.actions import ActionMode, releases_of
 from hydrofpv_policies.agents.features import InputMode, inputs_for
 from hydrofpv_policies.baselines.mpc import Mpc
@@ -34,19 +33,10 @@ class Description(Settings):
     activation: Literal["tanh", "relu"]
     squashed: bool
     action: ActionMode
-    inputs: InputMode = "full"
+    inputs: AddedLater[InputMode] = "full"
     contract_guard: bool
     observation_names: tuple[str, ...]
-    day_ahead: bool = False
-
-    @model_serializer(mode="wrap")
-    def _without_unused(self, dump: SerializerFunctionWrapHandler) -> Any:
-        """A sweep's digest covers its teacher's description, which a later key must not change."""
-        return {
-            key: value
-            for key, value in dump(self).items()
-            if (key, value) not in (("inputs", "full"), ("day_ahead", False))
-        }
+    day_ahead: AddedLater[bool] = False
 
     @property
     def version(self) -> int:
@@ -106,7 +96,7 @@ class Agent(CausalPolicy):
         for index, (weight, bias) in enumerate(self.layers):
             tensors[f"{index}.weight"], tensors[f"{index}.bias"] = np.ascontiguousarray(weight), bias
         write_atomic(folder / WEIGHTS_FILE, save(tensors))
-        write_atomic(folder / DESCRIPTION_FILE, to_json(self.description.model_dump()))
+        write_atomic(folder / DESCRIPTION_FILE, to_json(self.description.as_stored()))
 
 
 def read_versioned(path: Path, newest: int) -> dict[str, Any]:

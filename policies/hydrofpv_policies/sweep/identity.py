@@ -24,7 +24,7 @@ def plain_settings(settings: dict[str, Any]) -> dict[str, Any]:
 
 def _teacher_parts(name: str | None, teacher: Policy | None) -> Iterable[Any]:
     if isinstance(teacher, Agent):
-        yield teacher.description.model_dump(mode="json")
+        yield teacher.description.as_stored()
         yield from (array for layer in teacher.layers for array in layer)
         return
     yield name
@@ -36,6 +36,7 @@ def _teacher_parts(name: str | None, teacher: Policy | None) -> Iterable[Any]:
 
 def digest(recipe: Recipe, scenario: Scenario, teacher: Policy | None) -> str:
     """A short hash of all that decides a run's result, but for its seed."""
-    settings = plain_settings(recipe.model_dump(mode="json", exclude={"seed"}))
+    settings = plain_settings(recipe.as_stored())
+    del settings["seed"]
     parts = (settings, *scenario_parts(scenario), *_teacher_parts(recipe.warm_start, teacher))
     return digest_of(parts)[:DIGITS]

@@ -102,7 +102,7 @@ def _summary(results: list[tuple[Run, dict[str, Any]]]) -> dict[str, Any]:
                 "scenario": run.scenario.title,
                 "label": run.label,
                 "folder": str(Path(rows[0]["folder"]).parent),
-                "settings": run.recipe.model_dump(mode="json", exclude={"seed"}),
+                "settings": {key: value for key, value in run.recipe.as_stored().items() if key != "seed"},
                 "validation_capture": statistics.fmean(captures) if captures else None,
                 "validation_capture_range": [min(captures), max(captures)] if captures else None,
                 "runs": rows,

@@ -63,7 +63,7 @@ class Store:
             settings = plain_settings(record["settings"])
         except (InputError, KeyError, AttributeError):
             return None
-        if settings != plain_settings(run.recipe.model_dump(mode="json")):
+        if settings != plain_settings(run.recipe.as_stored()):
             raise InputError(f"{folder} holds a run with other settings. Move it away, or use another --out.")
         try:
             load_agent(folder, run.layout)

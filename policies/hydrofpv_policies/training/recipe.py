@@ -4,14 +4,14 @@ import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
+from pydantic import Field, model_validator
 
 from hydrofpv_env.errors import InputError, unknown
 from hydrofpv_env.observation.layout import Layout
 from hydrofpv_env.scenario import Scenario
 from hydrofpv_env.scenarios import load_scenario
 from hydrofpv_env.support import size_limits
-from hydrofpv_env.support.settings import Settings
+from hydrofpv_env.support.settings import AddedLater, Settings
 from hydrofpv_policies.agents.actions import ActionMode
 from hydrofpv_policies.agents.features import InputMode
 
@@ -20,7 +20,6 @@ ALGORITHMS = ("ppo", "sac", "td3")
 TABLES = ("large_lake", "whole_episode", "ruled", *ALGORITHMS, "with_warm_start", "planned")
 # Built-in scenarios that have a file of settings under their name.
 TUNED_TASKS = ("glen-canyon", "peaker", "seasonal")
-LATER_KEYS = ("plants", "trust", "learner", "stagger", "peers", "least_water_price", "inputs")
 
 Count = Annotated[int, Field(ge=1, le=10**12)]
 Rate = Annotated[float, Field(gt=0)]
@@ -41,17 +40,17 @@ class Recipe(Settings):
     validation_episodes: Annotated[int, Field(ge=1, le=10_000)] = 64
     threads: Annotated[int, Field(ge=1, le=256)] = 1
     # "numpy" is the same PPO without torch, which is several times as fast for small networks.
-    learner: Literal["sb3", "numpy"] = "sb3"
+    learner: AddedLater[Literal["sb3", "numpy"]] = "sb3"
 
     contract_guard: bool = True
     # "lead" is the net revenue, plus the gain in what a lake's water is worth beyond that of its peers.
     reward: Literal["net", "shaped", "regret", "lead"] = "shaped"
     action: ActionMode = "ramp"
-    inputs: InputMode = "full"
+    inputs: AddedLater[InputMode] = "full"
     # The agent that is kept has its last layer scaled by this, which shrinks its outputs towards zero.
-    trust: Annotated[float, Field(gt=0, le=1)] = 1.0
+    trust: AddedLater[Annotated[float, Field(gt=0, le=1)]] = 1.0
     # Variants to train on side by side. Each is a table of keys that it changes in every plant of the site.
-    plants: tuple[dict[str, Any], ...] = ({},)
+    plants: AddedLater[tuple[dict[str, Any], ...]] = ({},)
 
     # Behaviour cloning: the policy to copy, its hours in all, and in how many rounds they are gathered.
     warm_start: str | None = None
@@ -77,13 +76,13 @@ class Recipe(Settings):
 
     # PPO under the learner "numpy"
     # Whether the environments start at scattered points of their episodes, and not all at the first hour.
-    stagger: bool = False
+    stagger: AddedLater[bool] = False
     # So many environments play each episode, and an action is judged against the others' in that hour.
     # Luck with prices and weather then cancels.
-    peers: Count = 1
+    peers: AddedLater[Count] = 1
     # The shaped reward lets water go for free while more is owed than can be sold, though a later
     # hour may want it. In training it costs at least so many spreads.
-    least_water_price: Annotated[float, Field(ge=0)] = 0.0
+    least_water_price: AddedLater[Annotated[float, Field(ge=0)]] = 0.0
 
     # SAC and TD3
     buffer_size: Count = 500_000
@@ -104,12 +103,6 @@ class Recipe(Settings):
         if self.reward == "lead" and self.learner != "numpy":
             raise InputError("The reward 'lead' needs the learner 'numpy'. Set reward=shaped.")
         return self
-
-    @model_serializer(mode="wrap")
-    def _without_unused(self, dump: SerializerFunctionWrapHandler) -> Any:
-        """Stored sweeps are found by a digest of their settings, which a later key must not change."""
-        unused = {key for key in LATER_KEYS if getattr(self, key) == Recipe.model_fields[key].default}
-        return {key: value for key, value in dump(self).items() if key not in unused}
 
 
 def _read(source: str | Path) -> dict[str, Any]:

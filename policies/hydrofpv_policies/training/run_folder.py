@@ -73,7 +73,7 @@ def new_record(recipe: Recipe, command: str | None) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "command": command,
         "seed": recipe.seed,
-        "settings": recipe.model_dump(mode="json"),
+        "settings": recipe.as_stored(),
         "versions": {"python": platform.python_version(), **versions},
         "steps": 0,
         "seconds": 0.0,
