@@ -94,11 +94,10 @@ def make_policy(
 
 
 def agent_folder(policy: Any, layout: Layout) -> Path | None:
-    """The folder of the project's own trained agent that `policy` stands for, if there is one."""
+    """The folder that `policy` names, or that of a baseline's trained network. None for all else."""
     if baseline := baseline_named(policy):
         return baseline.agent_folder(layout) if baseline.agent_folder else None
-    is_agent = isinstance(policy, str | Path) and Path(policy, DESCRIPTION_FILE).is_file()
-    return Path(policy) if is_agent else None
+    return Path(policy) if isinstance(policy, str | Path) and Path(policy).is_dir() else None
 
 
 def observation_of(policy: Any, layout: Layout, chosen: bool = True) -> dict[str, Any]:
@@ -112,7 +111,9 @@ def observation_of(policy: Any, layout: Layout, chosen: bool = True) -> dict[str
     if baseline := baseline_named(policy):
         return {"version": baseline.version(layout, chosen)}
     folder = agent_folder(policy, layout)
-    return read_description(folder).observation(layout) if folder else {}
+    if folder is None or not (folder / DESCRIPTION_FILE).is_file():
+        return {}
+    return read_description(folder).observation(layout)
 
 
 def layout_for(policy: Any, layout: Layout, chosen: bool = True) -> Layout:

@@ -28,7 +28,7 @@ def cached_plans(
 ) -> list[Floats]:
     """What the baseline of this name releases in episodes of a split. Only those not on disk are run."""
     listed = scenario.split(split)
-    played = options.settled(scenario.site, split).arguments(OBSERVATION, ACTION)
+    played = options.arguments(OBSERVATION, ACTION)
     entries = {index: Entry(scenario, listed[index], [name, played]) for index in episodes}
     plans = {index: plan for index, entry in entries.items() if (plan := entry.load())}
     if missing := [index for index in episodes if index not in plans]:

@@ -160,7 +160,7 @@ def test_each_task_gets_its_own_agent_and_a_misfit_is_left_out(cli, tmp_path):
 def test_a_function_for_one_plant_is_left_out_of_a_cascade():
     tasks = benchmark({"hold": lambda obs: np.zeros(1)}, ["markets", "cascade-day"], against="flat")["tasks"]
     assert "hold" in tasks["markets"]["policies"] and list(tasks["cascade-day"]["left_out"]) == ["hold"]
-    with pytest.raises(InputError, match="Give a model or a function a name"):
+    with pytest.raises(InputError, match="A policy of your own needs a name"):
         benchmark([np.zeros_like])
 
 
