@@ -22,7 +22,7 @@ from hydrofpv_env.scenario import Episode, Scenario, Windows
 from hydrofpv_env.scenarios import load_scenario
 from hydrofpv_env.support import size_limits
 from hydrofpv_env.support.arrays import Floats
-from hydrofpv_env.tape.build import is_confined, tape_of
+from hydrofpv_env.tape.build import tape_of
 
 Observations = NDArray[np.float32]
 Outputs = tuple[Observations, Floats, Floats]
@@ -142,7 +142,7 @@ class Simulator:
             "listed": len(self.episodes),
             "windows": len(periods) - len(self.episodes),
             "random_windows": random_windows,
-            "confined": is_confined(self.tape.plants),
+            "confined": self.layout.confined,
         }
         for name, value in values.items():
             rules[name] = value

@@ -27,6 +27,10 @@ class Head(Settings):
     a: Positive
     b: Annotated[float, Field(ge=0, le=2)]
 
+    def at(self, storage_m3: float) -> float:
+        """The head in m at this storage."""
+        return float(self.a * storage_m3**self.b)
+
 
 class Fpv(Settings):
     """A floating array. `technology` names a row of `hydrofpv_env.fpv.TECHNOLOGIES`."""
@@ -162,7 +166,7 @@ class Plant(Settings):
 
     @property
     def initial_head_m(self) -> float:
-        return float(self.head.a * self.storage_initial_m3**self.head.b)
+        return self.head.at(self.storage_initial_m3)
 
     @property
     def has_hourly_limits(self) -> bool:

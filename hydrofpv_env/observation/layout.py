@@ -7,6 +7,15 @@ from typing import Any, Self
 import numpy as np
 from gymnasium.spaces import Box
 
+from hydrofpv_env.features import (
+    CONFINED,
+    LIMITED,
+    NONCONVEX,
+    WITHOUT_RULES,
+    Features,
+    scenario_keys,
+    site_features,
+)
 from hydrofpv_env.kernel.observation import DECISION_BOUND, INFLOW_BOUND, OWED_BOUNDS
 from hydrofpv_env.kernel.records import (
     CURVE_POINTS,
@@ -52,14 +61,15 @@ class Layout:
     """Which entries a site's observation has. Those of `version` 1 are those of 0, and more after them.
 
     A site with operating rules has entries on those after all others. Last come the hours ahead, where a
-    `day_ahead` market publishes them or there are `forecasts` of some kinds.
+    `day_ahead` market publishes them or there are `forecasts` of some kinds. `scenario_keys` are the
+    features that the scenario adds to its site's.
     """
 
     site: Site
     lookahead: int
     has_inflow_forecast: bool
     version: int = 0
-    has_limit_series: bool = False
+    scenario_keys: Features = frozenset()
     day_ahead: bool = False
     forecasts: frozenset[str] = frozenset()
 
@@ -69,8 +79,9 @@ class Layout:
     ) -> Self:
         """A scenario's layout, by default with its site's own lookahead."""
         site, has_forecast = scenario.site, scenario.inflow_forecast_m3 is not None
-        later = scenario.has_limit_series, day_ahead, frozenset(each.kind for each in scenario.forecasts)
-        return cls(site, lookahead or site.price_lookahead, has_forecast, version, *later)
+        forecasts = frozenset(forecast.kind for forecast in scenario.forecasts)
+        lookahead = lookahead or site.price_lookahead
+        return cls(site, lookahead, has_forecast, version, scenario_keys(scenario), day_ahead, forecasts)
 
     @cached_property
     def ahead_hours(self) -> int:
@@ -84,27 +95,34 @@ class Layout:
         return replace(self, day_ahead=False, forecasts=frozenset())
 
     @cached_property
+    def features(self) -> Features:
+        """All that a solver must support to run here."""
+        market = {"day_ahead"} if self.day_ahead else set()
+        return site_features(self.site, self.forecasts) | self.scenario_keys | market
+
+    @cached_property
     def limited(self) -> bool:
         """Whether some plant has limits that change by the hour, or a daily range."""
-        plants = self.site.plants
-        return self.has_limit_series or any(
-            plant.has_hourly_limits or plant.daily_range_m3s is not None for plant in plants
-        )
+        return bool(self.features & LIMITED)
 
     @cached_property
     def nonconvex(self) -> bool:
         """Whether some plant has a power curve or a start cost, or must generate at a negative price."""
-        return any(plant.power_curve or plant.start_cost or not plant.bypass for plant in self.site.plants)
+        return bool(self.features & NONCONVEX)
+
+    @cached_property
+    def confined(self) -> bool:
+        """Whether some lake has a top or a plant below it."""
+        return bool(self.features & CONFINED)
 
     @property
     def seasonal(self) -> bool:
-        return self.site.episode == "year"
+        return "yearly_episodes" in self.features
 
     @cached_property
     def ruled(self) -> bool:
         """Whether the site has any operating rule."""
-        valued = any(plant.final_value_per_m3 is not None for plant in self.site.plants)
-        return self.limited or self.nonconvex or self.seasonal or valued
+        return bool(self.features - WITHOUT_RULES)
 
     @property
     def later_solar_hours(self) -> int:

@@ -45,6 +45,8 @@ def _without_later_defaults(value: Any, dumped: Any) -> Any:
         return [_without_later_defaults(*pair) for pair in zip(value, dumped, strict=True)]
     if not isinstance(value, Settings):
         return dumped
+    # Its owner's dump leaves out the keys that a subclass adds.
+    dumped = value.model_dump(mode="json")
     return {
         key: _without_later_defaults(getattr(value, key), dumped[key])
         for key, field in type(value).model_fields.items()

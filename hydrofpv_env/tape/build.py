@@ -88,11 +88,6 @@ def plant_records(layout: Layout) -> Records:
     return records
 
 
-def is_confined(plants: Records) -> bool:
-    """Whether some lake has a top or a plant below it."""
-    return bool((plants["storage_max"] < np.inf).any() or (plants["downstream"] >= 0).any())
-
-
 def _same_hour_before(series: Floats, days: int) -> Floats:
     """The mean of the same hour on the `days` before, or NaN where none has a value."""
     total, count = np.zeros_like(series), np.zeros_like(series)

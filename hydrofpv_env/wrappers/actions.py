@@ -10,6 +10,7 @@ from gymnasium.utils import RecordConstructorArgs
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.support import size_limits
 from hydrofpv_env.support.arrays import Floats
+from hydrofpv_env.tape.formulas import ramp_towards
 from hydrofpv_env.units import SECONDS_PER_HOUR
 from hydrofpv_env.wrappers.core import AnyEnv, core_of, noted
 
@@ -79,7 +80,6 @@ class ReleaseTarget(gymnasium.ActionWrapper[Any, Any, Any], RecordConstructorArg
         self.normalised, self._simulator = normalised, core.simulator
         plants = core.simulator.tape.plants
         self._low_m3, self._high_m3 = plants["release_min"].copy(), plants["release_max"].copy()
-        self._up_m3, self._down_m3 = plants["ramp_up"].copy(), plants["ramp_down"].copy()
         bounds_m3s = (np.array([self._low_m3, self._high_m3]) / SECONDS_PER_HOUR).astype(np.float32)
         self.action_space = noted(core.simulator.action_space() if normalised else Box(*bounds_m3s), self)
 
@@ -96,5 +96,5 @@ class ReleaseTarget(gymnasium.ActionWrapper[Any, Any, Any], RecordConstructorArg
         else:
             wanted_m3 = target * SECONDS_PER_HOUR
         change_m3 = wanted_m3 - self._simulator.release_m3[0]
-        ramp: Floats = np.clip(change_m3 / np.where(change_m3 > 0, self._up_m3, self._down_m3), -1, 1)
+        ramp: Floats = np.clip(change_m3 / ramp_towards(self._simulator.tape.plants, change_m3), -1, 1)
         return ramp

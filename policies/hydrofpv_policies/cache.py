@@ -16,6 +16,7 @@ from platformdirs import user_cache_path
 
 import hydrofpv_env
 from hydrofpv_env.errors import InputError
+from hydrofpv_env.observation.layout import Layout
 from hydrofpv_env.scenario import Episode, Scenario
 from hydrofpv_env.scenarios.digest import digest_of, scenario_digest
 from hydrofpv_env.support.arrays import Floats
@@ -47,7 +48,9 @@ class Entry:
 
     def __init__(self, scenario: Scenario, episode: Episode, method: Sequence[Any]) -> None:
         root = Path(os.environ.get("HYDROFPV_CACHE") or user_cache_path("hydrofpv"))
-        name = digest_of([scenario_digest(scenario), astuple(episode), method])
+        # The digest may not know a new key, and a site with one must not get the plan of a site without.
+        features = sorted(Layout.of(scenario).features)
+        name = digest_of([scenario_digest(scenario), features, astuple(episode), method])
         self._path = root / "plans" / _code_digest()[:16] / f"{name[:32]}.npz"
         self._shape = episode.hours, len(scenario.site.plants)
 

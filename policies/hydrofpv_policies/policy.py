@@ -12,6 +12,7 @@ from hydrofpv_env.errors import InputError
 from hydrofpv_env.kernel.jit import call
 from hydrofpv_env.observation.layout import Layout
 from hydrofpv_env.support.arrays import Floats
+from hydrofpv_env.tape.formulas import ramp_towards
 from hydrofpv_policies.solvers.rollout import Replay, checked_releases
 from hydrofpv_policies.steering import mind_rivers, steer
 from hydrofpv_policies.view import Reader, View
@@ -82,8 +83,7 @@ def within_guard(view: View, wanted_m3: Floats) -> Floats:
 def releases_for(view: View, actions: ArrayLike) -> Floats:
     """The releases that these actions ask for."""
     share = np.clip(np.asarray(actions, float), -1.0, 1.0)
-    ramp_m3 = np.where(share > 0, view.plants["ramp_up"], view.plants["ramp_down"])
-    return np.asarray(view.release_m3 + share * ramp_m3)
+    return np.asarray(view.release_m3 + share * ramp_towards(view.plants, share))
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ from hydrofpv_env.errors import InputError
 from hydrofpv_env.kernel.jit import call
 from hydrofpv_env.observation.layout import MAX_SOLAR_HOURS, Layout
 from hydrofpv_env.support.arrays import Floats
-from hydrofpv_env.tape.build import is_confined, plant_records
+from hydrofpv_env.tape.build import plant_records
+from hydrofpv_env.tape.formulas import line_room_mwh, mwh_per_m3_at
 from hydrofpv_policies.steering import fed_by_plan
 
 # Late water may make up this share of a storage target. The rest leaves the pond some play.
@@ -23,7 +24,7 @@ class Reader:
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self.plants = plant_records(layout)
-        self.confined = is_confined(self.plants)
+        self.confined = layout.confined
         columns = np.arange(len(layout.names))
         by_name: dict[str, list[NDArray[np.int64]]] = {}
         for field in layout.fields.values():
@@ -77,8 +78,7 @@ class View:
 
     @cached_property
     def mwh_per_m3(self) -> Floats:
-        plants = self.plants
-        return np.asarray(plants["mwh_per_m3_m"] * plants["head_a"] * self.storage_m3 ** plants["head_b"])
+        return mwh_per_m3_at(self.plants, self.storage_m3)
 
     def priced(self, name: str) -> Floats:
         """A field of prices, measured from a price of zero instead of the week's mean."""
@@ -124,9 +124,12 @@ class View:
             if "solar_ahead" in self.reader.columns
             else np.zeros(shape)
         )
-        return np.asarray(
-            np.maximum(self.plants["line_mwh"][:, None] - share * self.plants["export_mwh"][:, None], 0.0)
-        )
+        return self.room_beside(share)
+
+    def room_beside(self, solar_share: Floats) -> Floats:
+        """The MWh that the line has for hydro, where FPV makes this share of what the plant can export."""
+        plants = self.plants[:, None]
+        return line_room_mwh(plants["line_mwh"], solar_share * plants["export_mwh"])
 
     @cached_property
     def known_inflow_m3(self) -> Floats:
@@ -169,14 +172,12 @@ class View:
     def room_mwh(self) -> Floats:
         """What the line can carry beside the forecast FPV output, for each published hour."""
         layout = self.reader.layout
-        room = np.empty((len(self.obs), len(self.plants), layout.lookahead))
-        room[:] = self.plants["line_mwh"][:, None]
-        if "solar" in self.reader.columns:
-            share = self.entries("solar")
-            if layout.solar_hours < layout.lookahead:
-                share = share[:, :, np.arange(layout.lookahead) % layout.solar_hours]
-            room -= share * self.plants["export_mwh"][:, None]
-        return np.maximum(room, 0.0)
+        if not layout.solar_hours:
+            return self.room_beside(np.zeros((len(self.obs), len(self.plants), layout.lookahead)))
+        share = self.entries("solar")
+        if layout.solar_hours < layout.lookahead:
+            share = share.take(np.arange(layout.lookahead) % layout.solar_hours, axis=2)
+        return self.room_beside(share)
 
     @cached_property
     def inflow_m3(self) -> Floats:

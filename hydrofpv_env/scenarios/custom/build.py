@@ -34,6 +34,7 @@ from hydrofpv_env.scenarios.generated import with_generated_history
 from hydrofpv_env.site import Head, Plant, Site
 from hydrofpv_env.support.arrays import Floats
 from hydrofpv_env.tape.feasibility import report_unreachable
+from hydrofpv_env.tape.formulas import summed_downstream
 from hydrofpv_env.units import SECONDS_PER_HOUR, hydro_energy_mwh
 from hydrofpv_env.weather import PvOutput, Weather
 
@@ -309,14 +310,12 @@ def _fitted_head(plant: Plant, given: Mapping[str, Any], notes: Notes) -> Head:
 
 def _most_mwh_per_m3(site: Site) -> float:
     """The energy of one m³ on the best way down the river, with every lake at its highest."""
-    below, mwh = site.downstream_indices(), [0.0] * len(site.plants)
-    for at in reversed(site.upstream_first()):
-        plant = site.plants[at]
+    mwh_per_m3 = []
+    for plant in site.plants:
         turnover_m3 = site.horizon_hours * SECONDS_PER_HOUR * max(plant.turbine_m3s, plant.inflow_m3s)
         top_m3 = plant.storage_max_m3 or plant.storage_initial_m3 + turnover_m3
-        mwh[at] = hydro_energy_mwh(1.0, plant.head.a * top_m3**plant.head.b, plant.best_efficiency)
-        mwh[at] += mwh[below[at]] if below[at] >= 0 else 0.0
-    return max(mwh)
+        mwh_per_m3.append(hydro_energy_mwh(1.0, plant.head.at(top_m3), plant.best_efficiency))
+    return float(summed_downstream(site, mwh_per_m3).max())
 
 
 def _with_penalty(site: Site, training_price: Floats, every_price: Floats, notes: Notes) -> Site:

@@ -78,7 +78,7 @@ def _limits(view: View, prices: NDArray[np.floating], value: Floats) -> Parts:
     )
     parts: Parts = [5 * (np.concatenate(limits, axis=2) - release)]
 
-    room_mwh = plants["line_mwh"][:, None] - view.solar_day * plants["export_mwh"][:, None]
+    room_mwh = view.room_beside(view.solar_day)
     filling = (room_mwh * (plants["per_release"] / np.maximum(view.mwh_per_m3, 1e-30))[:, :, None]).astype(
         np.float32
     )

@@ -10,6 +10,7 @@ from hydrofpv_env.observation.layout import Layout
 from hydrofpv_env.support.arrays import Floats
 from hydrofpv_policies.baselines.baseline import Baseline, v1_for_later_hours
 from hydrofpv_policies.policy import CausalPolicy, within_guard
+from hydrofpv_policies.solvers import support
 from hydrofpv_policies.solvers.mpc import fast_path
 from hydrofpv_policies.solvers.mpc.per_plant import fits_the_river, look_ahead
 from hydrofpv_policies.solvers.mpc.river import RiverPlanner
@@ -20,8 +21,8 @@ class Mpc(CausalPolicy):
     """Each hour, plans the rest of the episode and takes the first step.
 
     Beyond the published hours, the observation's price curve says what water will earn. Plants are first
-    planned one by one, which is quick. Where that would break a storage limit, and under operating rules,
-    `RiverPlanner` takes over.
+    planned one by one, which is quick. Where that would break a storage limit, or does not support the
+    site, `RiverPlanner` takes over.
     """
 
     # Its plans meet the contract themselves. They foresee spills, which the guard would correct for.
@@ -89,19 +90,13 @@ class Mpc(CausalPolicy):
         self, view: View, curves: Floats, usable: Floats
     ) -> tuple[Floats, Floats, NDArray[np.bool_]]:
         """This hour's releases and water prices with each plant on its own, and where they will do."""
-        layout, plants = self.reader.layout, view.plants
-        # What the observation shows as owed to a storage target does not follow an inflow forecast.
-        if (
-            layout.limited
-            or layout.nonconvex
-            or ("inflow" in layout.forecasts and plants["has_target"].any())
-        ):
+        if not support.PLANT_BY_PLANT.takes(self.reader.layout.features):
             return view.owed_m3 / view.hours_left[:, None], 0 * view.owed_m3, np.zeros(len(view.obs), bool)
         paths, theta = self.plans(view, (curves, usable))
         state = view.storage_m3, view.release_m3, view.owed_m3, view.hours_left, view.known_hours
         fits = call(
             fits_the_river,
-            plants,
+            view.plants,
             paths,
             *state,
             view.known_inflow_m3,

@@ -15,6 +15,7 @@ from hydrofpv_policies.baselines.warm_starts import baseline_plans
 from hydrofpv_policies.cache import Plan
 from hydrofpv_policies.policy import HindsightPolicy
 from hydrofpv_policies.progress import Tick, silent
+from hydrofpv_policies.solvers import support
 from hydrofpv_policies.solvers.hindsight import fixed_revenue, problem_of, slacks_used
 from hydrofpv_policies.solvers.milp import beam, bound_tightening, complementarity, objective
 from hydrofpv_policies.solvers.milp.branching import Branching
@@ -81,6 +82,7 @@ class _Search:
     """The best run so far, and the lowest bound. Making one finds the first run."""
 
     def __init__(self, replay: Replay, tick: Tick = silent) -> None:
+        support.RIVER_PROGRAM.check(replay.features)
         self.replay, self.tick, self.problem = replay, tick, problem_of(replay)
         self.even = replay.follow(np.broadcast_to(replay.owed_m3 / replay.episode.hours, replay.flows.shape))
         self.curved = replay.plants["head_b"] > 0

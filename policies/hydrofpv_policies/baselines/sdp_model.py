@@ -12,6 +12,7 @@ from hydrofpv_env.errors import InputError
 from hydrofpv_env.observation.water_value import SEASON_WEEKS
 from hydrofpv_env.scenario import Episode, Scenario
 from hydrofpv_env.support.arrays import Floats
+from hydrofpv_env.tape.formulas import line_room_mwh
 from hydrofpv_env.tape.operating_rules import limits_of
 from hydrofpv_policies.solvers.single_lake.stochastic import Lake, Week
 
@@ -160,7 +161,7 @@ def fit(scenario: Scenario) -> Model:
     inflow_m3 = weekly(scenario.inflow_m3[:, 0])
     flows_m3, to_inflow = _fit_inflow(inflow_m3)
     limits = limits_of(scenario)
-    room_m3 = np.maximum(plant.export_mw - scenario.solar_mwh[:, 0], 0.0) / plant.mwh_per_m3
+    room_m3 = line_room_mwh(plant.export_mw, scenario.solar_mwh[:, 0]) / plant.mwh_per_m3
     volumes = (
         limits.low[0],
         np.minimum(limits.turbine[0], room_m3),

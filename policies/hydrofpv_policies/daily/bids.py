@@ -7,6 +7,7 @@ import numpy as np
 from hydrofpv_env.kernel.jit import call
 from hydrofpv_env.kernel.records import Record
 from hydrofpv_env.support.arrays import Floats
+from hydrofpv_env.tape.formulas import line_room_mwh
 from hydrofpv_policies.solvers import curve_segments as p
 
 # Every curve starts at this price, or below the hour's own. Bids beside the schedule's keep a tick from it.
@@ -27,10 +28,10 @@ class Hour(NamedTuple):
     turbine_m3: float
 
 
-def _outputs(plant: Record, hour: Hour, room_mwh: float) -> Floats:
+def _outputs(plant: Record, hour: Hour) -> Floats:
     """Rows of release and hydro energy, at each corner of the plant's curve."""
     low, high = min(hour.low_m3, hour.release_m3), max(hour.high_m3, hour.release_m3)
-    cap = room_mwh / max(hour.mwh_per_m3, 1e-30)
+    cap = line_room_mwh(plant["line_mwh"], hour.solar_mwh) / max(hour.mwh_per_m3, 1e-30)
     pieces = call(p.hour_pieces, plant, float(hour.turbine_m3), float(cap), float(low), float(high), True)
     first, last, useful, slope = (pieces[:, field] for field in (p.FIRST, p.LAST, p.USEFUL, p.SLOPE))
     flows = np.append(first, last), np.append(useful, useful + slope * (last - first)) * hour.mwh_per_m3
@@ -56,7 +57,7 @@ def curve(plant: Record, hour: Hour, water_cost: float) -> list[tuple[float, flo
     `water_cost` is what a m³ released here gives up. The row at the hour's own price is the schedule.
     """
     sun = min(hour.solar_mwh, plant["line_mwh"])
-    points, price = _outputs(plant, hour, plant["line_mwh"] - sun), hour.price
+    points, price = _outputs(plant, hour), hour.price
     nearest = points[np.abs(points[:, 0] - hour.release_m3).argmin()]
     # At a negative price the schedule's output is not what its release makes at others.
     anchor = (hour.release_m3, hour.hydro_mwh) if price >= 0 else (nearest[0], nearest[1])

@@ -22,6 +22,7 @@ from hydrofpv_env.scenarios.custom.forecasts import forecast_of
 from hydrofpv_env.simulator import Simulator
 from hydrofpv_env.site import Site
 from hydrofpv_env.support.arrays import Floats
+from hydrofpv_env.tape.formulas import summed_downstream
 from hydrofpv_env.units import SECONDS_PER_HOUR
 from hydrofpv_policies.baselines.mpc import Mpc, MpcWeek
 from hydrofpv_policies.daily import bids
@@ -181,9 +182,7 @@ def _plants(
     site: Site, view: View, values: Floats, schedule: pd.DataFrame, later: int, due: Sequence[float]
 ) -> pd.DataFrame:
     """The value of each plant's water, and its way to what it owes."""
-    energy, below = view.mwh_per_m3[0].copy(), site.downstream_indices()
-    for at in reversed(site.upstream_first()):
-        energy[at] += energy[below[at]] if below[at] >= 0 else 0.0
+    energy = summed_downstream(site, view.mwh_per_m3[0])
     by_plant = schedule.groupby("plant", sort=False)
     owed, missed = by_plant["owed_m3"].last(), by_plant["deviation_m3"].sum()
     missed *= missed > MET * np.maximum(due, view.plants["turbine_max"])

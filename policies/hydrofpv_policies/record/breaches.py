@@ -8,6 +8,7 @@ import pandas as pd
 
 from hydrofpv_env.kernel.records import Record, Records
 from hydrofpv_env.support.arrays import Floats
+from hydrofpv_env.tape.formulas import ramp_range
 from hydrofpv_env.tape.operating_rules import Limits
 from hydrofpv_env.units import SECONDS_PER_HOUR
 from hydrofpv_policies.solvers.rollout import Trajectory
@@ -55,9 +56,7 @@ def water_slack(plants: Records, slack: Floats, cut: Floats, spill: Floats) -> F
 
 def first_range(plant: Record, limits: Limits, before: float) -> tuple[float, float]:
     """The releases that may follow `before` in a period's first hour, where the limits outrank the ramps."""
-    low, high = np.clip(
-        [before - plant["ramp_down"], before + plant["ramp_up"]], limits.low[0], limits.high[0]
-    )
+    low, high = ramp_range(plant, before, limits.low[0], limits.high[0])
     return float(low), float(high)
 
 

@@ -13,6 +13,7 @@ from hydrofpv_env.scenario import Episode, Scenario
 from hydrofpv_env.site import Plant
 from hydrofpv_env.support.arrays import Floats
 from hydrofpv_env.tape.build import plant_records
+from hydrofpv_env.tape.formulas import line_room_mwh
 from hydrofpv_env.tape.operating_rules import Limits, limits_of
 from hydrofpv_env.units import SECONDS_PER_HOUR
 from hydrofpv_policies.record.breaches import FLOAT_SHARE, Breach, find_breaches, first_range
@@ -92,7 +93,7 @@ def _restored(
 ) -> tuple[Floats, int]:
     """The releases with their rounding undone as far as it can be, and the starts that this saves."""
     heads = plants["head_a"] * free.starting_storages(free.follow(recorded)) ** plants["head_b"]
-    room_mwh = np.maximum(plants["line_mwh"] - free.flows["solar_mwh"], 0.0)
+    room_mwh = line_room_mwh(plants["line_mwh"], free.flows["solar_mwh"])
     useful = np.minimum(room_mwh / np.maximum(plants["mwh_per_m3_m"] * heads, 1e-30), plants["release_max"])
     each, idled = [], 0
     for at, plant in enumerate(plants):

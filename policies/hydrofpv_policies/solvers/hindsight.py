@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hydrofpv_env.support.arrays import Floats
+from hydrofpv_env.tape.formulas import line_room_mwh, ramp_range
 from hydrofpv_env.tape.operating_rules import Limits, tightened
 from hydrofpv_policies.solvers.problem import Problem
 from hydrofpv_policies.solvers.rollout import Replay, Trajectory
@@ -16,9 +17,10 @@ def problem_of(replay: Replay) -> Problem:
         inflow[: plant["delay"], plant["downstream"]] += plant["release_initial"]
         late[plant["downstream"]] += max(plant["delay"] - len(inflow), 0) * plant["release_initial"]
     return Problem(
+        features=replay.features,
         plants=plants,
         price=replay.price,
-        room_mwh=np.maximum(plants["line_mwh"] - flows["solar_mwh"], 0.0),
+        room_mwh=line_room_mwh(plants["line_mwh"], flows["solar_mwh"]),
         inflow=inflow,
         evaporation=flows["evaporation"],
         late=late,
@@ -49,7 +51,7 @@ def _least_releases(replay: Replay, problem: Problem, release: Floats) -> Floats
     """Hour × plant: the lowest release that the rules allowed, in a run with these releases."""
     plants, limits = replay.plants, problem.hourly
     before = np.vstack([plants["release_initial"], release[:-1]])
-    least = np.maximum(limits.low.T, np.minimum(before - plants["ramp_down"], limits.high.T))
+    least, _ = ramp_range(plants, before, limits.low.T, limits.high.T)
     peak = np.zeros(len(plants))
     for hour in range(0 if problem.limits is None else len(release)):
         least[hour] = np.maximum(least[hour], peak - limits.span[:, hour])

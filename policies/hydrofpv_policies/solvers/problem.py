@@ -6,8 +6,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from hydrofpv_env.features import Features
 from hydrofpv_env.kernel.records import Records
 from hydrofpv_env.support.arrays import Floats
+from hydrofpv_env.tape.formulas import mwh_per_m3_at
 from hydrofpv_env.tape.operating_rules import Limits
 from hydrofpv_policies.solvers.reachable import Reach, reach_of
 from hydrofpv_policies.solvers.time_grid import Steps
@@ -26,9 +28,10 @@ class Problem:
     hour before. A unit of the problem's money is `money_unit` of the site's currency.
 
     For `pond`, the plants may be one lone plant in several environments. Each then has a `price` and a
-    `money_unit` of its own.
+    `money_unit` of its own. `features` are the site's, and decide which solvers may take it.
     """
 
+    features: Features
     plants: Records
     price: Floats
     room_mwh: Floats
@@ -54,7 +57,10 @@ class Problem:
 
     @cached_property
     def nonconvex(self) -> NDArray[np.bool_]:
-        """The plants whose gain is more than a price times their release up to one limit."""
+        """The plants whose gain is more than a price times their release up to one limit.
+
+        Only the features in `support.ZONED` can make it so. The river program refuses any that is new.
+        """
         plants = self.plants
         nonconvex = (plants["points"] > 2) | (plants["start_cost"] > 0) | (plants["bypass"] == 0)
         if self.limits is not None:
@@ -83,5 +89,4 @@ class Problem:
         return bool(self.reach.spill.any() or (self.reach.storage_low <= self.plants["storage_min"]).any())
 
     def mwh_per_m3(self, storage: Floats) -> Floats:
-        plants = self.plants
-        return np.asarray(plants["mwh_per_m3_m"] * plants["head_a"] * storage ** plants["head_b"])
+        return mwh_per_m3_at(self.plants, storage)

@@ -100,6 +100,7 @@ class Replay:
         self.scenario, self.split = scenario, split
         self._simulator = Simulator(r.BLOCK, scenario, split, random_windows=False)
         self.episodes = self._simulator.episodes
+        self.features = self._simulator.layout.features
         self.plants = self._simulator.tape.plants.copy()
         self.operating = self._simulator.tape.operating
         self.at(index)

@@ -121,7 +121,7 @@ def _replay(scenario: Scenario, episode: Episode, head: str) -> Replay:
     alone = variants.cut_to(scenario, [episode])
     if head == "linear":
         plants = tuple(
-            plant.replace(head_m=plant.head.a * (storage_m3 or plant.storage_initial_m3) ** plant.head.b)
+            plant.replace(head_m=plant.head.at(storage_m3 or plant.storage_initial_m3))
             for plant, storage_m3 in zip(scenario.site.plants, episode.storage_m3, strict=True)
         )
         alone = alone.replace(site=alone.site.replace(plants=plants))

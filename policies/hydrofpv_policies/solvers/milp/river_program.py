@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hydrofpv_env.support.arrays import Floats, Indices
+from hydrofpv_policies.solvers import support
 from hydrofpv_policies.solvers.milp.program import ABSENT, Program, Solution
 from hydrofpv_policies.solvers.problem import Problem
 
@@ -48,6 +49,7 @@ class RiverProgram:
     """
 
     def __init__(self, problem: Problem, trusted: tuple[Floats, Floats] | None = None) -> None:
+        support.RIVER_PROGRAM.check(problem.features)
         self.problem, self.program = problem, Program()
         plants, steps, reach = problem.plants, problem.steps, problem.reach
         self.unit: Floats = plants["turbine_max"]

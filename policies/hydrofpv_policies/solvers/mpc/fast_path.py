@@ -15,6 +15,7 @@ from hydrofpv_env.kernel.lookahead import best_before_later
 from hydrofpv_env.kernel.ramps import clip, guarded
 from hydrofpv_env.kernel.records import Records
 from hydrofpv_env.support.arrays import Singles
+from hydrofpv_policies.solvers import support
 from hydrofpv_policies.view import Reader
 
 SITE = np.dtype(
@@ -63,9 +64,9 @@ def _machine_code() -> Callable[..., bool]:
 
 
 def site_of(reader: Reader, fitted: bool) -> Records | None:
-    """The constants that `decide` needs. None unless the site is one lake with no top, rule or forecast."""
+    """The constants that `decide` needs. None for a site that it does not support."""
     layout = reader.layout
-    if layout.ahead_hours or layout.ruled or reader.confined or len(reader.plants) > 1:
+    if not support.FAST_PATH.takes(layout.features):
         return None
     names = (
         ("value_curve", "value_usable_rate") if fitted and layout.version else ("price_curve", "usable_rate")

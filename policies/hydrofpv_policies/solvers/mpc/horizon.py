@@ -24,14 +24,13 @@ def priced_hours(view: View, envs: Indices) -> tuple[Floats, Floats]:
 
     A range or a start binds hours beyond the published ones, so those rules get a day more at usual prices.
     """
-    layout, plants, known = view.reader.layout, view.plants, _single_hours(view, envs[0])
+    layout, known = view.reader.layout, _single_hours(view, envs[0])
     price, room_mwh = view.known_prices[envs, :known], view.known_room_mwh[envs, :, :known]
     later = np.arange(known, min(layout.lookahead + DAY_HOURS, view.hours_left[envs[0]]))
     if not (layout.limited or layout.nonconvex) or not len(later):
         return price, room_mwh
     usual = view.later_prices[envs] + LASTING * view.entry("price_surprise")[envs]
-    solar_mwh = view.solar_day[envs][:, :, later % DAY_HOURS] * plants["export_mwh"][:, None]
-    room = np.maximum(plants["line_mwh"][:, None] - solar_mwh, 0.0)
+    room = view.room_beside(view.solar_day[envs][:, :, later % DAY_HOURS])
     return np.hstack([price, usual.take(later - layout.lookahead, axis=1)]), np.dstack([room_mwh, room])
 
 

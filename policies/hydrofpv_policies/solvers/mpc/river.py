@@ -8,6 +8,8 @@ import numpy as np
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.kernel.observation import OWED_BOUNDS
 from hydrofpv_env.support.arrays import Flags, Floats, Indices
+from hydrofpv_env.tape.formulas import summed_downstream
+from hydrofpv_policies.solvers import support
 from hydrofpv_policies.solvers.milp import beam, complementarity, objective
 from hydrofpv_policies.solvers.milp.program import Solution, Solver
 from hydrofpv_policies.solvers.milp.river_program import SHORT, SPILL, RiverProgram
@@ -42,15 +44,16 @@ class RiverPlanner:
     """A site's constants for the program. It keeps nothing from one hour to the next."""
 
     def __init__(self, reader: Reader) -> None:
+        support.RIVER_PROGRAM.check(reader.layout.features)
         plants, given = reader.plants, reader.layout.site.plants
-        self._is_pond = (reader.layout.nonconvex or reader.layout.limited) and pond.is_pond(plants)
+        self._is_pond = support.POND.takes(reader.layout.features)
         self._usual_m3 = np.array([plant.storage_initial_m3 for plant in given])
         self._due_m3 = np.array([plant.storage_due_m3 or 0.0 for plant in given])
-        # A m³'s energy from each plant down. A plant's obligation outweighs all of those below it together.
-        self._mwh_per_m3, self._weights = np.array([plant.mwh_per_m3 for plant in given]), np.ones(len(given))
+        self._mwh_per_m3 = summed_downstream(reader.layout.site, [plant.mwh_per_m3 for plant in given])
+        # A plant's obligation outweighs all of those below it together.
+        self._weights = np.ones(len(given))
         for at in plants["turn"][::-1].tolist():
             if (below := plants["downstream"][at]) >= 0:
-                self._mwh_per_m3[at] += self._mwh_per_m3[below]
                 self._weights[at] = min(2 * self._weights[below], MAX_WEIGHT)
 
     def first_releases(
@@ -146,6 +149,7 @@ class RiverPlanner:
             np.ascontiguousarray(each.reshape(len(copies), -1).T) for each in (inflow, room_mwh)
         )
         return Problem(
+            features=layout.features,
             plants=copies,
             price=price[0] if alone else price.T,
             room_mwh=room_mwh,

@@ -10,6 +10,7 @@ from hydrofpv_env.kernel.jit import call, compiled
 from hydrofpv_env.kernel.records import Record
 from hydrofpv_env.support.arrays import Floats
 from hydrofpv_policies.solvers import curve_segments as p
+from hydrofpv_policies.solvers import support
 from hydrofpv_policies.solvers.problem import Problem
 from hydrofpv_policies.solvers.single_lake.piecewise import (
     BASE,
@@ -67,8 +68,10 @@ def _best_at_price(
 
 def bound(problem: Problem) -> float:
     """The most that any plan gains, or infinity for a site of another kind."""
+    if not support.LAKE_BOUND.takes(problem.features):
+        return np.inf
     plant, limits, reach = problem.plants[0], problem.hourly, problem.reach
-    if len(problem.plants) > 1 or not problem.nonconvex[0] or problem.can_reach_limits():
+    if not problem.nonconvex[0] or problem.can_reach_limits():
         return np.inf
     unit, price, penalty = plant["turbine_max"], problem.price, float(np.ravel(problem.penalty)[0])
     storages = np.where(price[1:, None] < 0, reach.storage_low[:-1], reach.storage_high[:-1])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hydrofpv_env.kernel.ramped import best_for_volume
+from hydrofpv_policies.solvers import support
 from hydrofpv_policies.solvers.hindsight import fixed_revenue, slacks_used
 from hydrofpv_policies.solvers.problem import Problem
 from hydrofpv_policies.solvers.rollout import Replay, Trajectory
@@ -25,17 +26,11 @@ def head_is_nearly_level(problem: Problem) -> bool:
 def by_backward_pass(replay: Replay, problem: Problem, run: Trajectory) -> Trajectory | None:
     """One plant's best run that touches no storage limit, with the head to first order around `run`.
 
-    None for a network, operating rules or a steep head curve, and where the best releases do touch a limit.
+    None for a site that it does not support, for a steep head curve, and where that run does touch a limit.
     """
-    plant, price = replay.plants[0], np.maximum(replay.price, 0.0)
-    gated_curve = plant["head_b"] > 0 and plant["release_max"] > plant["turbine_max"]
-    if (
-        len(replay.plants) > 1
-        or replay.operating is not None
-        or gated_curve
-        or not head_is_nearly_level(problem)
-    ):
+    if not (support.BACKWARD_PASS.takes(problem.features) and head_is_nearly_level(problem)):
         return None
+    plant, price = replay.plants[0], np.maximum(replay.price, 0.0)
     owed, penalty = problem.due[0], replay.scenario.site.penalty_per_m3
     if plant["has_target"]:
         owed = problem.storage[0] + problem.inflow.sum() - problem.evaporation.sum() - owed
@@ -67,7 +62,7 @@ def by_backward_pass(replay: Replay, problem: Problem, run: Trajectory) -> Traje
 
 def over_storage(replay: Replay, problem: Problem) -> tuple[Trajectory, float] | None:
     """The best run of a pond that `pond` suits, and a bound on all, which a curved head leaves open."""
-    if not (pond.is_pond(problem.plants) and pond.suits(problem)):
+    if not pond.suits(problem):
         return None
     plant, penalty = replay.plants[0], replay.scenario.site.penalty_per_m3
     slopes = plant["final_value"] + np.array([penalty, 0.0 if plant["at_least"] else -penalty])

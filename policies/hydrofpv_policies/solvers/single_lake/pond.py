@@ -9,9 +9,10 @@ import numpy as np
 
 from hydrofpv_env.kernel.jit import compiled, entry_point
 from hydrofpv_env.kernel.ramps import clip
-from hydrofpv_env.kernel.records import Record, Records
+from hydrofpv_env.kernel.records import Record
 from hydrofpv_env.support.arrays import Floats
 from hydrofpv_policies.solvers import curve_segments as p
+from hydrofpv_policies.solvers import support
 from hydrofpv_policies.solvers.problem import Problem
 from hydrofpv_policies.solvers.single_lake.piecewise import (
     END,
@@ -33,19 +34,10 @@ SLACK = 1e-9
 GAIN, INFLOW, EVAPORATION, LOW, HIGH, TURBINE, CAP = range(7)
 
 
-def is_pond(plants: Records) -> bool:
-    """Whether this is one plant that owes a storage, with a top to its lake and no ramp that binds."""
-    plant = plants[0]
-    return bool(
-        len(plants) == 1
-        and plant["has_target"]
-        and plant["storage_max"] < np.inf
-        and min(plant["ramp_up"], plant["ramp_down"]) >= plant["release_max"]
-    )
-
-
 def suits(problem: Problem) -> bool:
-    """Whether a pond has zones to choose, and no daily range that would add to its state."""
+    """Whether the site is a pond, with zones to choose and no daily range that binds in these hours."""
+    if not support.POND.takes(problem.features):
+        return False
     limits, top = problem.limits, problem.plants[0]["release_max"]
     return bool(problem.nonconvex[0] and (limits is None or limits.span.min() >= top * (1 - 1e-6)))
 
