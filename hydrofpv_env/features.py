@@ -79,12 +79,12 @@ def _ramps_can_bind(plant: Plant) -> bool:
     return any(ramp is not None and ramp < plant.outlet_m3s for ramp in ramps)
 
 
-def _keys_set(*parts: object) -> Features:
+def _keys_set(*parts: Any) -> Features:
     """The keys, other than basic ones, that some part has away from their defaults."""
     return frozenset(
         key
         for part in parts
-        for key, default in _feature_defaults(type(part)).items()
+        for key, default in _feature_defaults(part.__class__).items()
         if _differs(getattr(part, key), default)
     )
 
