@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from hydrofpv_cli.main import main
+from hydrofpv_cli.main import COMPILING, main
 
 # Tests change folder, so a relative path is settled first.
 if os.environ.get("HYDROFPV_DATA"):
@@ -56,6 +56,8 @@ def cli(capsys, tmp_path, monkeypatch):
         with pytest.raises(SystemExit) as stop:
             main([str(argument) for argument in arguments])
         out, err = capsys.readouterr()
+        # Whether this line appears depends on what was run before.
+        err = err.replace(COMPILING + "\n", "")
         return SimpleNamespace(code=stop.value.code, out=out, err=err)
 
     return run

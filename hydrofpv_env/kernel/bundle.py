@@ -14,7 +14,6 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numba.core.typing.templates import AttributeTemplate
 
 _WORD = ir.IntType(64)
 
@@ -44,6 +43,7 @@ class Bundle(int):
             kinds[name] = numba.typeof(value), len(words)
             words += _words(value)
             kept.append(value)
+            _declare(name)
         table = np.array(words, np.int64)
         bundle = super().__new__(cls, table.ctypes.data)
         bundle._numba_type_, bundle._kept = BundleType(kinds), [table, *kept]
@@ -74,17 +74,30 @@ def _unbox(kind: BundleType, bundle: Any, unboxing: Any) -> Any:
     return extending.NativeValue(unboxing.pyapi.long_as_voidptr(bundle))
 
 
-@extending.infer_getattr
-class _Fields(AttributeTemplate):  # type: ignore[misc]
-    key = BundleType
+@functools.cache
+def _declare(name: str) -> None:
+    """Let compiled code read the attribute `name` of each bundle that has it."""
 
-    def generic_resolve(self, kind: BundleType, name: str) -> Any:
-        return kind.fields[name][0] if name in kind.fields else None
+    @extending.intrinsic  # type: ignore[untyped-decorator]
+    def read(typing: Any, bundle: BundleType) -> Any:
+        field, start = bundle.fields[name]
+
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return _load(context, builder, field, values[0], start)
+
+        return field(bundle), emit
+
+    # Numba lets a function return an array that it was not given only if it counts references.
+    options = {"_nrt": True, "forceinline": True}
+
+    def attribute(bundle):  # type: ignore[no-untyped-def]  # Numba wants it declared just as the lambda is.
+        return (lambda bundle: read(bundle)) if name in bundle.fields else None
+
+    extending.overload_attribute(BundleType, name, jit_options=options)(attribute)
 
 
-@extending.lower_getattr_generic(BundleType)  # type: ignore[untyped-decorator]
-def _field(context: Any, builder: Any, kind: BundleType, address: Any, name: str) -> Any:
-    field, start = kind.fields[name]
+def _load(context: Any, builder: Any, field: Any, address: Any, start: int) -> Any:
+    """The value of type `field`, whose words are those from `start` on in the table at `address`."""
     table = builder.bitcast(address, _WORD.as_pointer())
 
     def word(place: int) -> Any:
@@ -99,25 +112,14 @@ def _field(context: Any, builder: Any, kind: BundleType, address: Any, name: str
         return builder.bitcast(word(0), ir.DoubleType())
     if isinstance(field, BundleType):
         return builder.inttoptr(word(0), cgutils.voidptr_t)
-    data = builder.inttoptr(word(0), context.get_data_type(field.dtype).as_pointer())
     sizes = [word(1 + place) for place in range(2 * field.ndim)]
-    return array_at(context, builder, field, data, sizes[: field.ndim], sizes[field.ndim :])
-
-
-def array_at(context: Any, builder: Any, kind: Any, data: Any, shape: Any, strides: Any) -> Any:
-    """An array over memory that something else owns. The sizes are numbers or LLVM's values."""
-    shape, strides = (
-        [_WORD(size) if isinstance(size, int) else size for size in sizes] for sizes in (shape, strides)
-    )
-    item = kind.dtype
-    fields = {
-        "data": data,
-        "nitems": functools.reduce(builder.mul, shape),
-        "itemsize": _WORD(item.size if isinstance(item, types.Record) else item.bitwidth // 8),
-        "shape": cgutils.pack_array(builder, shape),
-        "strides": cgutils.pack_array(builder, strides),
-    }
-    model, array = context.data_model_manager[kind], context.get_constant_null(kind)
-    for name, value in fields.items():
-        array = model.set(builder, array, value, name)
-    return array
+    shape, strides = sizes[: field.ndim], sizes[field.ndim :]
+    item = context.get_data_type(field.dtype)
+    # The array's other members stay null: it does not own its memory.
+    array = cgutils.create_struct_proxy(field)(context, builder)
+    array.data = builder.inttoptr(word(0), item.as_pointer())
+    array.nitems = functools.reduce(builder.mul, shape)
+    array.itemsize = _WORD(context.get_abi_sizeof(item))
+    array.shape = cgutils.pack_array(builder, shape)
+    array.strides = cgutils.pack_array(builder, strides)
+    return array._getvalue()

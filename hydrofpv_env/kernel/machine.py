@@ -22,9 +22,8 @@ _INT = ir.IntType(32)
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, pointer: Any) -> Any:
-    return builder.bitcast(
-        builder.gep(context.data_model_manager[kind].get(builder, array, "data"), [index]), pointer
-    )
+    data = cgutils.create_struct_proxy(kind)(context, builder, value=array).data
+    return builder.bitcast(builder.gep(data, [index]), pointer)
 
 
 @intrinsic  # type: ignore[untyped-decorator]

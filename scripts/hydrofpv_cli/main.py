@@ -4,17 +4,22 @@ A subcommand is a module that defines `command`, in `commands`, `data` or `studi
 simulator inside that function, so that `--help` loads none of it.
 """
 
+import contextlib
 import importlib
 import io
+import logging
 import pkgutil
 import sys
 import warnings
+from collections.abc import Iterator
 from types import ModuleType
 from typing import Annotated
 
 import typer
 
 from hydrofpv_cli import commands, data, studies
+
+COMPILING = "Compiling for this machine, which takes a while. Later runs reuse the result."
 
 
 def _group(package: ModuleType, summary: str | None) -> typer.Typer:
@@ -53,6 +58,33 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     print(f"Warning: {message}", file=sys.stderr)
 
 
+class _CompileNotice(logging.Handler):
+    """Explains the wait, at the first kernel that has to be compiled."""
+
+    said = False
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if not self.said:
+            print(COMPILING, file=sys.stderr)
+            self.said = True
+
+
+@contextlib.contextmanager
+def _saying_when_compiling() -> Iterator[None]:
+    # The log is found by its name, because importing its module would load Numba.
+    log, notice = logging.getLogger("hydrofpv_env.kernel.jit"), _CompileNotice()
+    level, propagate = log.level, log.propagate
+    log.setLevel(logging.DEBUG)
+    log.propagate = False
+    log.addHandler(notice)
+    try:
+        yield
+    finally:
+        log.removeHandler(notice)
+        log.setLevel(level)
+        log.propagate = propagate
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line. Always ends in SystemExit."""
     for stream in (sys.stdout, sys.stderr):
@@ -63,7 +95,7 @@ def main(arguments: list[str] | None = None) -> None:
     app.callback()(_own_options)
     app.add_typer(_group(data, data.__doc__), name="data")
     app.add_typer(_group(studies, studies.__doc__), name="study")
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _saying_when_compiling():
         warnings.showwarning = _show_warning
         try:
             app(arguments, prog_name="hydrofpv")
