@@ -90,7 +90,6 @@ class HydroParallelEnv(ParallelEnv):  # type: ignore[misc]
             warnings.warn(f"Ignored: {unknown('reset option', key, ['episode'])}", DataWarning, stacklevel=2)
         obs, info = self.site_env.reset(seed=seed, options={"episode": options.get("episode")})
         self.agents = list(self.possible_agents)
-        self._lakes = self._running_and_held()
         return self._observe(obs), self._infos(info)
 
     def step(
@@ -142,18 +141,8 @@ class HydroParallelEnv(ParallelEnv):  # type: ignore[misc]
         self._obs = obs
         return {agent: row.copy() for agent, row in zip(self.possible_agents, self._sight(obs), strict=True)}
 
-    def _running_and_held(self) -> Floats:
-        lakes = self.site_env.simulator.state.lakes[0]
-        return np.array([lakes["running"][:, 0], lakes["held"][:, 0]])
-
     def _infos(self, info: dict[str, Any]) -> Infos:
-        plants, before, self._lakes = (
-            self.site_env.simulator.tape.plants,
-            self._lakes,
-            self._running_and_held(),
-        )
-        started, gained = self._lakes - before
-        beside_sales = plants["final_value"] * gained - plants["start_cost"] * (started > 0)
+        beside_sales = self.site_env.simulator.state.lakes["beside_sales"][0, :, 0]
         columns = {
             "revenue": info["price"] * (info["hydro_mwh"] + info["fpv_mwh"]) + beside_sales,
             "penalty": self.site_env.scenario.site.penalty_per_m3 * info["deviation_m3"],

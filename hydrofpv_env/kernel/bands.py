@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrofpv_env.kernel.jit import inlined, lean
-from hydrofpv_env.kernel.ramps import clip
+from hydrofpv_env.kernel.ramps import clip, ramp_range
 from hydrofpv_env.kernel.records import Record, Records
 
 BISECTIONS = 50
@@ -62,7 +62,7 @@ def allowed(
     """
     floor = clip(day_high - bands.span[hour], bands.low[hour], bands.high[hour])
     ceiling = max(floor, min(bands.high[hour], day_low + bands.span[hour]))
-    return clip(release - plant.ramp_down, floor, ceiling), clip(release + plant.ramp_up, floor, ceiling)
+    return ramp_range(plant, release, floor, ceiling)
 
 
 @lean

@@ -10,6 +10,7 @@ from hydrofpv_env.kernel import operating as ruled
 from hydrofpv_env.kernel import records as r
 from hydrofpv_env.kernel.cascade_guard import mind_totals
 from hydrofpv_env.kernel.contract import charge, settle
+from hydrofpv_env.kernel.formulas import mwh_per_m3_at
 from hydrofpv_env.kernel.guard import mind_rivers
 from hydrofpv_env.kernel.jit import inlined, lean
 from hydrofpv_env.kernel.machine import prefetch
@@ -132,7 +133,7 @@ def _fill(plant: Record, lake: Record, count: int) -> None:
     if large and b > 0.0:
         for env in range(count):
             if abs(lake.change[env]) > SMALL_CHANGE:
-                lake.mwh_per_m3[env] = plant.mwh_per_m3_m * plant.head_a * lake.storage_m3[env] ** b
+                lake.mwh_per_m3[env] = mwh_per_m3_at(plant, lake.storage_m3[env])
 
 
 @inlined
@@ -225,7 +226,7 @@ def begin(
         at = tape.plants[turn].turn
         plant, lake = tape.plants[at], lakes[at]
         lake.storage_m3[env], lake.release_m3[env] = terms[at].storage, plant.release_initial
-        lake.mwh_per_m3[env] = plant.mwh_per_m3_m * plant.head_a * terms[at].storage ** plant.head_b
+        lake.mwh_per_m3[env] = mwh_per_m3_at(plant, terms[at].storage)
         lake.due[env] = terms[at].due_low + share * (terms[at].due_high - terms[at].due_low)
         for slot in range(plant.channel, plant.channel + plant.delay):
             channels[env, slot] = plant.release_initial

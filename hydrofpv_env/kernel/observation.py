@@ -4,9 +4,10 @@ from typing import Any
 
 from hydrofpv_env.kernel import records as r
 from hydrofpv_env.kernel import rule_entries
+from hydrofpv_env.kernel.formulas import filling_release
 from hydrofpv_env.kernel.jit import inlined, lean
 from hydrofpv_env.kernel.machine import LANES, LINE, copy_lanes, copy_twice_lanes, on_stack, prefetch
-from hydrofpv_env.kernel.ramps import clip
+from hydrofpv_env.kernel.ramps import clip, ramp_towards
 from hydrofpv_env.kernel.records import Record, Records, Tape, float32, int64, uint32
 
 CLOCK, SURPRISE, TRENDS, TIME_LEFT, LAST_HOURS, PRICES = 0, 3, 4, 7, 8, 9
@@ -55,10 +56,11 @@ def _outlook(
 
 
 @inlined
-def _summary_row(clock: Record, env: int, lookahead: int) -> int:
+def summary_row(hour: int, left: int, lookahead: int) -> int:
+    """The row of the tape's `weeks` by which an hour's prices are scaled, with `left` hours to go."""
     # A curve reads the published prices, so the last one shown is the last that stays within the episode.
-    hour = int64(clock.hour[env]) + min(int64(clock.left[env]) - lookahead, 0)
-    return uint32(max(hour, 0)) // r.SUMMARY_HOURS  # type: ignore[no-any-return]
+    shown_hour = int64(hour) + min(int64(left) - int64(lookahead), 0)
+    return uint32(max(shown_hour, 0)) // r.SUMMARY_HOURS  # type: ignore[no-any-return]
 
 
 @inlined
@@ -94,7 +96,7 @@ def _shaping(tape: Tape, rules: Record, clock: Record, lakes: Records, env: int,
     hour, left = clock.hour[env], clock.left[env]
     far, fresh = left > rules.lookahead, clock.per_spread[env] == 0.0
     if left > 0 and (far or fresh):
-        week, published = tape.weeks[_summary_row(clock, env, int64(rules.lookahead))], 0.0
+        week, published = tape.weeks[summary_row(clock.hour[env], clock.left[env], rules.lookahead)], 0.0
         clock.per_spread[env] = week.per_spread
         for k in range(0 if far else left):
             published += max(tape.market[hour + k].price, 0.0) / left
@@ -152,9 +154,8 @@ def _values(
         obs[env, own + WATER_VALUE], obs[env, own + VALUE_USABLE] = value, curve.usable
         _copy(curve.price, int64(0), obs, env * size + own + VALUE_CURVE, int64(r.CURVE_POINTS), None)
         sun = obs[env, plant.column + OUTLOOK] if rules.solar_hours else 0.0
-        filling = max(plant.line_mwh - sun * plant.export_mwh, 0.0) / max(lake.mwh_per_m3[env], 1e-30)
-        change = min(filling, plant.turbine_max) - lake.release_m3[env]
-        change /= plant.ramp_up if change > 0.0 else plant.ramp_down
+        change = filling_release(plant, sun * plant.export_mwh, lake.mwh_per_m3[env]) - lake.release_m3[env]
+        change /= ramp_towards(plant, change)
         obs[env, own + TO_FILL] = clip(change, -DECISION_BOUND, DECISION_BOUND)
         for k in range(hours):
             margin = clip(2 * (obs[env, PRICES + k] - value), -DECISION_BOUND, DECISION_BOUND)
@@ -174,7 +175,7 @@ def _rules(
 ) -> None:  # fmt: skip
     if operating is not None:
         for env in range(count):
-            week = tape.weeks[_summary_row(clock, env, int64(rules.lookahead))]
+            week = tape.weeks[summary_row(clock.hour[env], clock.left[env], rules.lookahead)]
             hour, left = _shown_hour(clock, env), int64(clock.left[env])
             rule_entries.write(tape, rules, week, lakes, channels[env], env, hour, left, obs[env])
 
@@ -253,7 +254,8 @@ def observe(
     """
     shown, lookahead = on_stack(r.SHOWN), int64(rules.lookahead)
     for env in range(count):
-        shown.hour[env], shown.row[env] = _shown_hour(clock, env), _summary_row(clock, env, lookahead)
+        shown.hour[env] = _shown_hour(clock, env)
+        shown.row[env] = summary_row(clock.hour[env], clock.left[env], lookahead)
         shown.left[env], shown.time_left[env] = clock.left[env], clock.left[env] * rules.per_horizon
         shown.last_hours[env] = min(clock.left[env], LAST_HOURS_SPAN) * (1.0 / LAST_HOURS_SPAN)
     _market(tape, lookahead, shown, count, obs, ahead)

@@ -67,6 +67,7 @@ def start(
     """Put a plant's rules at the start of a period."""
     lake.running[env] = useful_flow(plant, min(plant.release_initial, plant.turbine_max)) > plant.still_m3
     lake.held[env] = lake.storage_m3[env] + lake.transit[env]
+    lake.beside_sales[env] = 0.0
     if plant.band_hours:
         bands = bands_of(operating, plant, at, slots, period.start, period.hours)
         for hour in range(period.hours):
@@ -113,7 +114,8 @@ def close_hour(
     for env in range(count):
         running, held = lake.hydro_mwh[env] > 0.0, lake.storage_m3[env] + lake.transit[env]
         cost = plant.start_cost if running and not lake.running[env] else 0.0
-        clock.revenue[env] += plant.final_value * (held - lake.held[env]) - cost
+        lake.beside_sales[env] = plant.final_value * (held - lake.held[env]) - cost
+        clock.revenue[env] += lake.beside_sales[env]
         lake.running[env], lake.held[env] = running, held
         if rules.reward == r.SHAPED:
             clock.reward[env] -= cost + lake.water_price[env] * lake.mwh_per_m3[env] * lake.spill_m3[env]

@@ -6,6 +6,7 @@ from hydrofpv_env.kernel import observation as o
 from hydrofpv_env.kernel import records as r
 from hydrofpv_env.kernel.batch import ALREADY_OVER, DRAW, NOT_FINITE, restart
 from hydrofpv_env.kernel.dynamics import advance, exports, read_hour
+from hydrofpv_env.kernel.formulas import filling_release
 from hydrofpv_env.kernel.jit import compiled
 from hydrofpv_env.kernel.lookahead import best_before_later
 from hydrofpv_env.kernel.ramped import best_for_volume
@@ -30,9 +31,8 @@ def _planned(
     worth, full = np.zeros((2, seen))
     for k in range(seen):
         sun = obs[plant.column + o.OUTLOOK + k % rules.solar_hours] if rules.solar_hours else 0.0
-        room_mwh = max(plant.line_mwh - sun * plant.export_mwh, 0.0)
         worth[k] = max(obs[o.PRICES + k] - zero, 0.0)
-        full[k] = min(room_mwh / max(lake.mwh_per_m3[env], 1e-30), plant.turbine_max)
+        full[k] = filling_release(plant, sun * plant.export_mwh, lake.mwh_per_m3[env])
     curve, usable = np.empty(r.CURVE_POINTS), float(obs[plant.value_column + o.VALUE_USABLE])
     for point in range(r.CURVE_POINTS):
         curve[point] = (

@@ -19,6 +19,18 @@ def next_range(plant: Record, release: float) -> tuple[float, float]:
 
 
 @inlined
+def ramp_range(plant: Record, release: float, low: float, high: float) -> tuple[float, float]:
+    """As `next_range`, within an hour's own limits, both of which outrank the ramps."""
+    return clip(release - plant.ramp_down, low, high), clip(release + plant.ramp_up, low, high)
+
+
+@inlined
+def ramp_towards(plant: Record, change: float) -> float:
+    """The largest change of release in the direction of `change`, which an action of ±1 stands for."""
+    return float(plant.ramp_up if change > 0.0 else plant.ramp_down)
+
+
+@inlined
 def _stair_area(height: float, step: float, hours: float) -> float:
     """The sum over `hours` of max(0, height − k · step), for k from 0."""
     count = min(float(hours), np.floor(height * (1.0 / step)) + 1.0)

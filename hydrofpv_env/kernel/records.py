@@ -132,7 +132,9 @@ LAKE = _block(
     # of all that are left. `held`: the storage with the water in transit.
     # `unfed` to `total_high`, for `cascade_guard`: the release owed if no water came from above, the totals
     # that the plants above may release, and its own.
-    d="low high least most day_low day_high running held unfed fed_low fed_high total_low total_high",
+    # `beside_sales`: the plant's revenue in the last hour, other than from energy.
+    d="""low high least most day_low day_high running held beside_sales
+         unfed fed_low fed_high total_low total_high""",
 )
 # What a block's observation is put together from. `hour` is the one shown, and `row` that of its summary.
 # `zero` is a price of zero as it is observed. `point` and `beyond` are a place on a plant's curve.

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from hydrofpv_env.forecast import Forecast, minutes_of
 from hydrofpv_env.kernel import records as r
 from hydrofpv_env.kernel.history import WEEK_HOURS
+from hydrofpv_env.kernel.observation import summary_row
 from hydrofpv_env.kernel.records import Tape
 from hydrofpv_env.observation.layout import Layout
 from hydrofpv_env.scenario import Scenario
@@ -42,11 +43,6 @@ def price_pattern(price: Floats, hour: int, known: int) -> Floats:
     days, given = np.nan_to_num(week).reshape(7, 24), (~np.isnan(week)).reshape(7, 24)
     usual = np.where(given.any(axis=0), days.sum(axis=0) / np.maximum(given.sum(axis=0), 1), np.nanmean(week))
     return np.asarray(np.where(given, days, usual)).ravel()
-
-
-def summary_row(hour: int, left: int, lookahead: int) -> int:
-    """The row of the tape's `weeks` by which the kernel scales that hour's prices."""
-    return max(hour + min(left - lookahead, 0), 0) // r.SUMMARY_HOURS
 
 
 class Outlook:

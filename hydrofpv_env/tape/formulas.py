@@ -1,4 +1,4 @@
-"""The kernel's formulas on NumPy arrays. `plants` are its records, which broadcast against the other values.
+"""`kernel/formulas.py` and `kernel/ramps.py` for NumPy arrays. `plants` broadcast against the other values.
 
 The order of the operations is the kernel's, since planners and agents amplify rounding.
 """

@@ -4,7 +4,7 @@ import numpy as np
 
 from hydrofpv_env.kernel.guard import mind_river
 from hydrofpv_env.kernel.jit import compiled
-from hydrofpv_env.kernel.ramps import clip, guarded, total_range
+from hydrofpv_env.kernel.ramps import clip, guarded, ramp_towards, total_range
 from hydrofpv_env.kernel.records import LAKE, Records
 from hydrofpv_env.support.arrays import Floats
 
@@ -21,9 +21,7 @@ def steer(
                 guarded(plants[at], wanted[env, at], owed[env, at], left[env]) if guard else wanted[env, at]
             )
             change = goal - release[env, at]
-            actions[env, at] = clip(
-                change / (plants[at].ramp_up if change > 0.0 else plants[at].ramp_down), -1.0, 1.0
-            )
+            actions[env, at] = clip(change / ramp_towards(plants[at], change), -1.0, 1.0)
     return actions
 
 

@@ -14,7 +14,7 @@ from hydrofpv_env.envs.vector import HydroVectorEnv
 from hydrofpv_env.errors import DataWarning, InputError
 from hydrofpv_env.forecast import Forecast
 from hydrofpv_env.kernel.batch import KEEP
-from hydrofpv_env.observation.day_ahead import summary_row
+from hydrofpv_env.kernel.observation import summary_row
 from hydrofpv_env.options import OBSERVATION, EnvOptions, separate_options
 from hydrofpv_env.scenario import Scenario
 from hydrofpv_env.scenarios.as_of import known_scenario, present

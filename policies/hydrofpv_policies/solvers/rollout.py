@@ -12,6 +12,7 @@ from hydrofpv_env.errors import InputError
 from hydrofpv_env.kernel import records as r
 from hydrofpv_env.kernel.batch import report
 from hydrofpv_env.kernel.dynamics import advance, begin, read_hour
+from hydrofpv_env.kernel.formulas import filling_release
 from hydrofpv_env.kernel.jit import call, lean
 from hydrofpv_env.kernel.records import Deck, State, Tape
 from hydrofpv_env.scenario import Scenario
@@ -38,8 +39,7 @@ def _roll(
         for at in range(len(lakes)):
             plant, lake = tape.plants[at], lakes[at]
             for env in range(count):
-                room_mwh = max(plant.line_mwh - lake.solar_mwh[env], 0.0)
-                filling = min(room_mwh / max(lake.mwh_per_m3[env], 1e-30), plant.turbine_max)
+                filling = filling_release(plant, lake.solar_mwh[env], lake.mwh_per_m3[env])
                 lake.wanted[env] = (
                     filling if clock.price[env] * lake.mwh_per_m3[env] > thetas[at, env] else 0.0
                 )

@@ -7,7 +7,7 @@ real releases instead. Of the runs that reach nearly the same storage and releas
 import numpy as np
 
 from hydrofpv_env.kernel.jit import call, compiled
-from hydrofpv_env.kernel.ramps import clip
+from hydrofpv_env.kernel.ramps import clip, ramp_range
 from hydrofpv_env.kernel.records import Record
 from hydrofpv_env.support.arrays import Floats
 from hydrofpv_env.tape.operating_rules import Limits, tightened
@@ -60,9 +60,8 @@ def _search(
             if runs[cell, SCORE] == -np.inf:
                 continue
             water, last = runs[cell, STORAGE] + hour[INFLOW], runs[cell, RELEASE]
-            asked = clip(last - plant.ramp_down, hour[LOW], hour[HIGH])
-            low = min(asked, water - bottom)
-            high = min(clip(last + plant.ramp_up, hour[LOW], hour[HIGH]), water - bottom)
+            asked, allowed = ramp_range(plant, last, hour[LOW], hour[HIGH])
+            low, high = min(asked, water - bottom), min(allowed, water - bottom)
             # Worth trying are the two ends, the release that just avoids a spill, and each piece's start.
             for trial in range(-3, len(pieces)):
                 release = (

@@ -10,9 +10,10 @@ import numpy as np
 
 from hydrofpv_env.kernel import observation as o
 from hydrofpv_env.kernel import records as r
+from hydrofpv_env.kernel.formulas import filling_release, mwh_per_m3_at
 from hydrofpv_env.kernel.jit import compiled, entry_point
 from hydrofpv_env.kernel.lookahead import best_before_later
-from hydrofpv_env.kernel.ramps import clip, guarded
+from hydrofpv_env.kernel.ramps import clip, guarded, ramp_towards
 from hydrofpv_env.kernel.records import Records
 from hydrofpv_env.support.arrays import Singles
 from hydrofpv_policies.solvers import support
@@ -40,21 +41,19 @@ def _decide(sites: Records, batch: Singles, actions: Singles) -> bool:
         stored, release = obs[own + o.STORAGE] / plant.per_storage, obs[own + o.RELEASE] * plant.release_max
         if not (np.isfinite(total) and stored > left * plant.release_max):
             return False
-        energy = plant.mwh_per_m3_m * plant.head_a * (stored + plant.storage_min) ** plant.head_b
+        energy = mwh_per_m3_at(plant, stored + plant.storage_min)
         seen, zero = min(left, site.lookahead), np.float64(obs[o.TRENDS])
         worth, full, curve = np.empty(seen), np.empty(seen), np.empty(r.CURVE_POINTS)
         for k in range(seen):
-            room_mwh = max(
-                plant.line_mwh - obs[own + o.OUTLOOK + k % site.solar_hours] * plant.export_mwh, 0.0
-            )
+            solar_mwh = obs[own + o.OUTLOOK + k % site.solar_hours] * plant.export_mwh
             worth[k] = max((obs[o.PRICES + k] - zero) * energy, 0.0)
-            full[k] = min(room_mwh / max(energy, 1e-30), plant.turbine_max)
+            full[k] = filling_release(plant, solar_mwh, energy)
         for point in range(r.CURVE_POINTS):
             curve[point] = (obs[site.curve + point] - zero) * energy
         owed, usable = obs[own + o.OWED_RATE] * plant.release_max * left, np.float64(obs[site.usable])
         path, _ = best_before_later(plant, release, worth, full, owed, left - seen, curve, usable)
         change = guarded(plant, path[0], owed, left) - release
-        actions[env] = clip(change / (plant.ramp_up if change > 0.0 else plant.ramp_down), -1.0, 1.0)
+        actions[env] = clip(change / ramp_towards(plant, change), -1.0, 1.0)
     return True
 
 
