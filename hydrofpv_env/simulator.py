@@ -88,7 +88,7 @@ class Simulator:
 
         self.reward_unit = _reward_unit(self.scenario)
         self.tape = tape_of(self.scenario, self.layout)
-        self.deck = self._deck(bool(options.random_windows))
+        self.config = self._config(bool(options.random_windows))
         blocks = -(-self.num_envs // r.BLOCK)
         slots = int((self.tape.plants["delay"] + 4 * self.tape.plants["band_hours"]).sum())
         if self.layout.limited:
@@ -108,7 +108,7 @@ class Simulator:
         self.started = False
         self._shapes = ((num_envs, size), (len(r.PLANT_KEYS), plants, num_envs), (r.REWARD + 1, num_envs))
 
-    def _deck(self, random_windows: bool) -> r.Deck:
+    def _config(self, random_windows: bool) -> r.Config:
         site = self.scenario.site
         parts = [Windows.of(self.episodes)]
         if random_windows:
@@ -125,7 +125,7 @@ class Simulator:
             periods[name] = np.concatenate([getattr(part, name) for part in parts])
         for name in ("storage", "due_low", "due_high"):
             terms[name] = np.concatenate([getattr(part, f"{name}_m3") for part in parts])
-        rules = np.zeros(1, r.RULES)
+        settings = np.zeros(1, r.SETTINGS)
         values = {
             "penalty_per_m3": site.penalty_per_m3,
             "per_reward": 1 / self.reward_unit,
@@ -145,8 +145,8 @@ class Simulator:
             "confined": self.layout.confined,
         }
         for name, value in values.items():
-            rules[name] = value
-        return r.Deck(rules, periods, terms)
+            settings[name] = value
+        return r.Config(settings, periods, terms)
 
     def __getstate__(self) -> dict[str, Any]:
         rebuilt = "tape", "bundles", "step", "_outlook"
@@ -156,13 +156,13 @@ class Simulator:
         vars(self).update(values)
         self.tape = tape_of(self.scenario, self.layout)
         # Arrays may arrive read-only, as joblib's memory maps do, and the kernel writes to these.
-        self.deck, self.state = r.Deck(*map(_own, self.deck)), r.State(*map(_own, self.state))
+        self.config, self.state = r.Config(*map(_own, self.config)), r.State(*map(_own, self.state))
         self.actions, self.planned_m3 = _own(self.actions), _own(self.planned_m3)
 
     @functools.cached_property
     def bundles(self) -> tuple[Any, ...]:
-        """The tape, the deck and the state, as the kernels take them."""
-        return batch.bundles(self.tape, self.deck, self.state)
+        """The tape, the config and the state, as the kernels take them."""
+        return batch.bundles(self.tape, self.config, self.state)
 
     @functools.cached_property
     def step(self) -> Callable[..., int]:
@@ -249,7 +249,7 @@ class Simulator:
         return np.resize(chosen, self.num_envs)
 
     def _seed(self, envs: NDArray[np.int64], seeds: NDArray[np.int64]) -> None:
-        clocks, windows = self.state.clocks, max(int(self.deck.rules["windows"][0]), 1)
+        clocks, windows = self.state.clocks, max(int(self.config.settings["windows"][0]), 1)
         clocks["random"].flat[envs] = seeds
         clocks["episode"].flat[envs] = seeds % len(self.episodes) - 1
         clocks["stretch"].flat[envs] = seeds // batch.SEEDS_PER_STRETCH % windows * batch.STRETCH % windows
@@ -257,7 +257,7 @@ class Simulator:
     def reset(self, episodes: NDArray[np.int64], seeds: Sequence[int | None], outputs: Outputs) -> None:
         """Seed and restart the environments whose entry in `episodes` is not `KEEP`."""
         in_range = 0 < len(episodes) <= self.num_envs and (episodes >= batch.KEEP).all()
-        if not (in_range and (episodes < len(self.deck.periods)).all()):
+        if not (in_range and (episodes < len(self.config.periods)).all()):
             raise InputError(f"There are no episodes {episodes} to start in {self.num_envs} environments.")
         if tuple(each.shape for each in outputs) != self._shapes:
             raise InputError("The arrays to fill must be those of `outputs()`.")

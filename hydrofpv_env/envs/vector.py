@@ -111,7 +111,9 @@ class HydroVectorEnv(VectorEnv[Observations, Any, Any]):
         self._extras = [key for key in self.info_keys if key not in INFO_KEYS]
         if not self._recordings:
             unreported = (key not in self.info_keys for key in (*r.TOTAL_KEYS, *r.PLANT_KEYS))
-            simulator.deck.rules["unreported"] = sum(bit << place for place, bit in enumerate(unreported))
+            simulator.config.settings["unreported"] = sum(
+                bit << place for place, bit in enumerate(unreported)
+            )
         self._all = _masks(np.ones(self.num_envs, bool), self.info_keys)
         blocks = len(simulator.state.clocks)
         self._parts = list(pairwise(np.linspace(0, blocks, min(threads, blocks) + 1).astype(int).tolist()))

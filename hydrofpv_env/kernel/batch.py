@@ -8,7 +8,7 @@ from hydrofpv_env.kernel.dynamics import advance, begin, read_hour
 from hydrofpv_env.kernel.jit import inlined, lean
 from hydrofpv_env.kernel.machine import on_stack
 from hydrofpv_env.kernel.observation import observe
-from hydrofpv_env.kernel.records import BLOCK, Deck, Record, Records, State, Tape, int64, uint32
+from hydrofpv_env.kernel.records import BLOCK, Config, Record, Records, State, Tape, int64, uint32
 
 # What `run` returns in place of a count, with the state untouched.
 NOT_FINITE, ALREADY_OVER = -1, -2
@@ -30,19 +30,19 @@ def _uniform(clock: Record, env: int) -> float:
 
 
 @lean
-def restart(tape: Tape, deck: Deck, state: State, block: int, env: int, episode: int) -> None:
-    rules, clock = deck.rules[0], state.clocks[block]
+def restart(tape: Tape, config: Config, state: State, block: int, env: int, episode: int) -> None:
+    settings, clock = config.settings[0], state.clocks[block]
     share = 0.0
-    if episode == DRAW and rules.random_windows:
-        span = min(STRETCH, rules.windows)
-        episode = rules.listed + (clock.stretch[env] + int(_uniform(clock, env) * span)) % rules.windows
-        clock.stretch[env] = (clock.stretch[env] + span) % rules.windows
+    if episode == DRAW and settings.random_windows:
+        span = min(STRETCH, settings.windows)
+        episode = settings.listed + (clock.stretch[env] + int(_uniform(clock, env) * span)) % settings.windows
+        clock.stretch[env] = (clock.stretch[env] + span) % settings.windows
         share = _uniform(clock, env)
     elif episode == DRAW:
-        episode = (clock.episode[env] + 1) % rules.listed
+        episode = (clock.episode[env] + 1) % settings.listed
     clock.episode[env] = episode
     lakes, channels = state.lakes[block], state.channels[block]
-    begin(tape, clock, lakes, channels, env, deck.periods[episode], deck.terms[episode], share)
+    begin(tape, clock, lakes, channels, env, config.periods[episode], config.terms[episode], share)
 
 
 @inlined
@@ -51,7 +51,7 @@ def report(
 ) -> None:
     """Copy a block's results to `ledger[key, plant]` and `totals[key]`, from column `first` on.
 
-    `unreported` has a bit for each key to leave out, as in the rules. The reward is always copied.
+    `unreported` has a bit for each key to leave out, as in the settings. The reward is always copied.
     """
     start = uint32(first)
     for key in range(len(totals)):
@@ -65,7 +65,7 @@ def report(
 
 @inlined
 def _move(
-    tape: Tape, rules: Record, clock: Record, lakes: Records, channels: Records, count: int,
+    tape: Tape, settings: Record, clock: Record, lakes: Records, channels: Records, count: int,
     actions: Records, first: int,
 ) -> None:  # fmt: skip
     """Run a block's hour on the actions from row `first` on."""
@@ -76,13 +76,13 @@ def _move(
             # An action beyond ±1 needs no clipping: the ramps limit it.
             action = actions[first + env, at]
             lake.wanted[env] = lake.release_m3[env] + action * (up if action > 0.0 else down)
-    advance(tape, rules, clock, lakes, channels, count)
+    advance(tape, settings, clock, lakes, channels, count)
 
 
 @lean
 def run(
-    tape: Tape, deck: Deck, state: State, actions: Records, episodes: Records, obs: Records, ledger: Records,
-    totals: Records, ended: Records, start: int, stop: int, autoreset: bool,
+    tape: Tape, config: Config, state: State, actions: Records, episodes: Records, obs: Records,
+    ledger: Records, totals: Records, ended: Records, start: int, stop: int, autoreset: bool,
 ) -> int:  # fmt: skip
     """Step blocks `start` to `stop`, flag the environments that `ended`, and return their number.
 
@@ -97,7 +97,7 @@ def run(
         faults += not abs(actions.flat[index]) < np.inf
     if faults:
         return NOT_FINITE
-    rules, total, envs = deck.rules[0], 0, len(actions) if stepping else len(episodes)
+    settings, total, envs = config.settings[0], 0, len(actions) if stepping else len(episodes)
     # Every other step goes backwards, and so starts with what the processor's cache still holds.
     way, block = (-1, stop) if state.clocks[start].hour[0] % 2 else (1, start - 1)
     was = on_stack(r.OVER)
@@ -112,29 +112,31 @@ def run(
                 over += was.over[env]
             if over and not autoreset:
                 return ALREADY_OVER
-            _move(tape, rules, clock, lakes, channels, count, actions, first)
+            _move(tape, settings, clock, lakes, channels, count, actions, first)
         for env in range(count if over or not stepping else 0):
             episode = (DRAW if was.over[env] else KEEP) if stepping else episodes[first + env]
             if episode != KEEP:
-                restart(tape, deck, state, block, env, episode)
+                restart(tape, config, state, block, env, episode)
         ahead = min(max(block + way, start), stop - 1)
         clock_ahead, lakes_ahead, obs_ahead = state.clocks[ahead], state.lakes[ahead], obs[ahead * BLOCK :]
-        observe(tape, rules, clock, lakes, channels, count, obs[first:], clock_ahead, lakes_ahead, obs_ahead)
-        report(clock, lakes, count, ledger, totals, first, int64(rules.unreported))
+        observe(
+            tape, settings, clock, lakes, channels, count, obs[first:], clock_ahead, lakes_ahead, obs_ahead
+        )
+        report(clock, lakes, count, ledger, totals, first, int64(settings.unreported))
         for env in range(count):
             ended[first + env] = clock.left[env] == 0
             total += clock.left[env] == 0
     return total
 
 
-def bundles(tape: Tape, deck: Deck, state: State) -> tuple[Bundle, ...]:
+def bundles(tape: Tape, config: Config, state: State) -> tuple[Bundle, ...]:
     """The kernels' first three arguments. What a site or a version has no use for is None, and not compiled.
 
     The tape gains `rivers`: its plants, if the guard has more than the ramps to mind.
     """
-    rules = deck.rules[0]
+    settings = config.settings[0]
     parts = {
-        "rivers": tape.plants if rules["confined"] else None,
-        "values": tape.values if rules["margin_hours"] else None,
+        "rivers": tape.plants if settings["confined"] else None,
+        "values": tape.values if settings["margin_hours"] else None,
     }
-    return Bundle(tape._asdict() | parts), Bundle(deck._asdict()), Bundle(state._asdict())
+    return Bundle(tape._asdict() | parts), Bundle(config._asdict()), Bundle(state._asdict())

@@ -90,7 +90,7 @@ def _sales(
 
 @inlined
 def _dispatch(
-    operating: Any, plant: Record, at: int, rules: Record, clock: Record, lake: Record, count: int
+    operating: Any, plant: Record, at: int, settings: Record, clock: Record, lake: Record, count: int
 ) -> None:
     """Limit the release to the water there or arriving, and sell the energy."""
     for env in range(count):
@@ -98,7 +98,7 @@ def _dispatch(
         hydro_mwh, fpv_mwh = _sales(operating, plant, at, clock, lake, env, release)
         lake.release_m3[env], lake.hydro_mwh[env], lake.fpv_mwh[env] = release, hydro_mwh, fpv_mwh
         clock.revenue[env] += clock.price[env] * (hydro_mwh + fpv_mwh)
-    if rules.reward == r.SHAPED:
+    if settings.reward == r.SHAPED:
         # Revenue above an even release, less the extra water at the water price.
         for env in range(count):
             price, mwh_per_m3, even = clock.price[env], lake.mwh_per_m3[env], lake.even[env]
@@ -156,11 +156,11 @@ def _send(rivers: Any, plant: Record, lake: Record, lakes: Records, channels: Re
 
 @inlined
 def _close(
-    operating: Any, tape: Tape, rules: Record, at: int, clock: Record, lake: Record,
+    operating: Any, tape: Tape, settings: Record, at: int, clock: Record, lake: Record,
     channels: Records, count: int,
 ) -> None:  # fmt: skip
     if operating is not None:
-        ruled.close_hour(tape, rules, at, clock, lake, channels, count)
+        ruled.close_hour(tape, settings, at, clock, lake, channels, count)
 
 
 @inlined
@@ -172,11 +172,13 @@ def _open(
 
 
 @lean
-def advance(tape: Tape, rules: Record, clock: Record, lakes: Records, channels: Records, count: int) -> None:
+def advance(
+    tape: Tape, settings: Record, clock: Record, lakes: Records, channels: Records, count: int
+) -> None:
     """Run the hour, from the top of the river down."""
     for env in range(count):
         clock.revenue[env] = clock.cost[env] = clock.reward[env] = 0.0
-    guard, rivers = rules.guard != 0, tape.rivers  # type: ignore[attr-defined]
+    guard, rivers = settings.guard != 0, tape.rivers  # type: ignore[attr-defined]
     if guard:
         mind_rivers(rivers, tape, clock, lakes, channels, count)
         guard = not _guard_together(tape.operating, rivers, clock, lakes, channels, count)
@@ -184,14 +186,15 @@ def advance(tape: Tape, rules: Record, clock: Record, lakes: Records, channels: 
         at = tape.plants[turn].turn
         plant, lake = tape.plants[at], lakes[at]
         _limit(tape.operating, plant, at, guard, clock, lake, channels, count)
-        _dispatch(tape.operating, plant, at, rules, clock, lake, count)
+        _dispatch(tape.operating, plant, at, settings, clock, lake, count)
         _fill(plant, lake, count)
-        _close(tape.operating, tape, rules, at, clock, lake, channels, count)
+        _close(tape.operating, tape, settings, at, clock, lake, channels, count)
         _send(rivers, plant, lake, lakes, channels, count)
         charge(tape, clock, lakes, at, count)
 
-    penalty_per_m3, per_reward, per_hydro_mwh = rules.penalty_per_m3, rules.per_reward, 1 / rules.hydro_mwh
-    shaped, charged = rules.reward == r.SHAPED, 1.0 if rules.reward == r.NET else 0.0
+    penalty_per_m3, per_reward = settings.penalty_per_m3, settings.per_reward
+    per_hydro_mwh = 1 / settings.hydro_mwh
+    shaped, charged = settings.reward == r.SHAPED, 1.0 if settings.reward == r.NET else 0.0
     for env in range(count):
         moves = uint32(clock.left[env] > 0)
         clock.hour[env] += moves

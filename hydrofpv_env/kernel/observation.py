@@ -88,15 +88,15 @@ def _prices(tape: Tape, week: Record, hour: int, left: int, lookahead: int, obs:
 
 
 @inlined
-def _shaping(tape: Tape, rules: Record, clock: Record, lakes: Records, env: int, obs: Records) -> None:
+def _shaping(tape: Tape, settings: Record, clock: Record, lakes: Records, env: int, obs: Records) -> None:
     """Set the references of the shaped reward. An agent must not be able to earn by moving them.
 
     So the even release is the episode's first, and the water price holds still once the end is in sight.
     """
     hour, left = clock.hour[env], clock.left[env]
-    far, fresh = left > rules.lookahead, clock.per_spread[env] == 0.0
+    far, fresh = left > settings.lookahead, clock.per_spread[env] == 0.0
     if left > 0 and (far or fresh):
-        week, published = tape.weeks[summary_row(clock.hour[env], clock.left[env], rules.lookahead)], 0.0
+        week, published = tape.weeks[summary_row(clock.hour[env], clock.left[env], settings.lookahead)], 0.0
         clock.per_spread[env] = week.per_spread
         for k in range(0 if far else left):
             published += max(tape.market[hour + k].price, 0.0) / left
@@ -104,7 +104,7 @@ def _shaping(tape: Tape, rules: Record, clock: Record, lakes: Records, env: int,
             plant, lake = tape.plants[at], lakes[at]
             if fresh:
                 lake.even[env] = clip(lake.owed_m3[env] / left, plant.release_min, plant.release_max)
-            column = plant.value_column + WATER_VALUE if rules.margin_hours else plant.column + WATER_PRICE
+            column = plant.value_column + WATER_VALUE if settings.margin_hours else plant.column + WATER_PRICE
             trailing = week.mean + obs[env, column] / week.per_spread
             lake.water_price[env] = trailing if far else published
 
@@ -128,13 +128,13 @@ def _water_price(curve: Record, shown: Record, env: int) -> float:
 
 @inlined
 def _values(
-    values: Records | None, tape: Tape, rules: Record, at: int, lake: Record, shown: Record,
+    values: Records | None, tape: Tape, settings: Record, at: int, lake: Record, shown: Record,
     count: int, obs: Records, ahead: Record,
 ) -> None:  # fmt: skip
     """The entries that -v1 adds after all those of -v0: past prices, and what a plant's water is worth."""
     if values is None:
         return
-    plant, size, hours = tape.plants[at], obs.shape[1], int64(rules.margin_hours)
+    plant, size, hours = tape.plants[at], obs.shape[1], int64(settings.margin_hours)
     own = int64(plant.value_column)
     for env in range(count if at == 0 else 0):
         start, column = shown.row[env] * r.PAST_MEANS, env * size + own - r.PAST_MEANS
@@ -153,7 +153,7 @@ def _values(
         value = _water_price(curve, shown, env)
         obs[env, own + WATER_VALUE], obs[env, own + VALUE_USABLE] = value, curve.usable
         _copy(curve.price, int64(0), obs, env * size + own + VALUE_CURVE, int64(r.CURVE_POINTS), None)
-        sun = obs[env, plant.column + OUTLOOK] if rules.solar_hours else 0.0
+        sun = obs[env, plant.column + OUTLOOK] if settings.solar_hours else 0.0
         change = filling_release(plant, sun * plant.export_mwh, lake.mwh_per_m3[env]) - lake.release_m3[env]
         change /= ramp_towards(plant, change)
         obs[env, own + TO_FILL] = clip(change, -DECISION_BOUND, DECISION_BOUND)
@@ -170,14 +170,14 @@ def _shown_hour(clock: Record, env: int) -> int:
 
 @inlined
 def _rules(
-    operating: Any, tape: Tape, rules: Record, clock: Record, lakes: Records, channels: Records,
+    operating: Any, tape: Tape, settings: Record, clock: Record, lakes: Records, channels: Records,
     count: int, obs: Records,
 ) -> None:  # fmt: skip
     if operating is not None:
         for env in range(count):
-            week = tape.weeks[summary_row(clock.hour[env], clock.left[env], rules.lookahead)]
+            week = tape.weeks[summary_row(clock.hour[env], clock.left[env], settings.lookahead)]
             hour, left = _shown_hour(clock, env), int64(clock.left[env])
-            rule_entries.write(tape, rules, week, lakes, channels[env], env, hour, left, obs[env])
+            rule_entries.write(tape, settings, week, lakes, channels[env], env, hour, left, obs[env])
 
 
 @inlined
@@ -204,7 +204,7 @@ def _market(tape: Tape, lookahead: int, shown: Record, count: int, obs: Records,
 
 @inlined
 def _lake(
-    tape: Tape, rules: Record, at: int, lake: Record, shown: Record, count: int, obs: Records,
+    tape: Tape, settings: Record, at: int, lake: Record, shown: Record, count: int, obs: Records,
     ahead: Record, lake_ahead: Record, obs_ahead: Records,
 ) -> None:  # fmt: skip
     """Write a plant's entries up to its forecasts."""
@@ -215,7 +215,7 @@ def _lake(
         rate = owed / max(shown.left[env], 1.0)
         shown.release[env] = lake.release_m3[env] * per_release
         shown.storage[env] = min((lake.storage_m3[env] - plant.storage_min) * plant.per_storage, 1.0)
-        shown.owed[env] = clip(owed * rules.per_horizon, *OWED_BOUNDS)
+        shown.owed[env] = clip(owed * settings.per_horizon, *OWED_BOUNDS)
         shown.owed_rate[env] = clip(rate, *OWED_BOUNDS)
         shown.above_min[env] = rate - plant.release_min * per_release
     for env in range(count):
@@ -244,7 +244,7 @@ def _lake(
 
 @lean
 def observe(
-    tape: Tape, rules: Record, clock: Record, lakes: Records, channels: Records, count: int, obs: Records,
+    tape: Tape, settings: Record, clock: Record, lakes: Records, channels: Records, count: int, obs: Records,
     ahead: Record, lakes_ahead: Records, obs_ahead: Records,
 ) -> None:  # fmt: skip
     """Fill the first `count` rows of `obs`. Entries for hours past the episode's end are zero.
@@ -252,25 +252,26 @@ def observe(
     Each loop is short, so that the processor works on many environments at once. The last three
     arguments are those of the block that steps next. What it will read and write is fetched meanwhile.
     """
-    shown, lookahead = on_stack(r.SHOWN), int64(rules.lookahead)
+    shown, lookahead = on_stack(r.SHOWN), int64(settings.lookahead)
     for env in range(count):
         shown.hour[env] = _shown_hour(clock, env)
         shown.row[env] = summary_row(clock.hour[env], clock.left[env], lookahead)
-        shown.left[env], shown.time_left[env] = clock.left[env], clock.left[env] * rules.per_horizon
+        shown.left[env], shown.time_left[env] = clock.left[env], clock.left[env] * settings.per_horizon
         shown.last_hours[env] = min(clock.left[env], LAST_HOURS_SPAN) * (1.0 / LAST_HOURS_SPAN)
     _market(tape, lookahead, shown, count, obs, ahead)
     for at in range(len(lakes)):
         plant, lake = tape.plants[at], lakes[at]
-        _lake(tape, rules, at, lake, shown, count, obs, ahead, lakes_ahead[at], obs_ahead)
-        column, solar, inflow = plant.column + OUTLOOK, int64(rules.solar_hours), int64(rules.inflow_hours)
+        _lake(tape, settings, at, lake, shown, count, obs, ahead, lakes_ahead[at], obs_ahead)
+        column = plant.column + OUTLOOK
+        solar, inflow = int64(settings.solar_hours), int64(settings.inflow_hours)
         _outlook(tape.solar_outlook, at, solar, shown, count, obs, column, ahead)
         _outlook(tape.inflow_outlook, at, inflow, shown, count, obs, column + solar, ahead)
         for env in range(count if plant.delay else 0):
             for slot in range(plant.delay):
                 transit = channels[env, plant.channel + slot] * plant.per_release
                 obs[env, column + solar + inflow + slot] = min(transit, INFLOW_BOUND)
-        _values(tape.values, tape, rules, at, lake, shown, count, obs, ahead)
-    if rules.reward == r.SHAPED:
+        _values(tape.values, tape, settings, at, lake, shown, count, obs, ahead)
+    if settings.reward == r.SHAPED:
         for env in range(count):
-            _shaping(tape, rules, clock, lakes, env, obs)
-    _rules(tape.operating, tape, rules, clock, lakes, channels, count, obs)
+            _shaping(tape, settings, clock, lakes, env, obs)
+    _rules(tape.operating, tape, settings, clock, lakes, channels, count, obs)

@@ -107,7 +107,7 @@ def generate(plant: Record, lake: Record, env: int, price: float, useful: float,
 
 @lean
 def close_hour(
-    tape: Tape, rules: Record, at: int, clock: Record, lake: Record, channels: Records, count: int
+    tape: Tape, settings: Record, at: int, clock: Record, lake: Record, channels: Records, count: int
 ) -> None:
     """After a plant's hour: charge its start, credit the water that it has gained, and open the next hour."""
     plant, operating = tape.plants[at], tape.operating
@@ -117,7 +117,7 @@ def close_hour(
         lake.beside_sales[env] = plant.final_value * (held - lake.held[env]) - cost
         clock.revenue[env] += lake.beside_sales[env]
         lake.running[env], lake.held[env] = running, held
-        if rules.reward == r.SHAPED:
+        if settings.reward == r.SHAPED:
             clock.reward[env] -= cost + lake.water_price[env] * lake.mwh_per_m3[env] * lake.spill_m3[env]
         hour, left = int64(clock.hour[env]), int64(clock.left[env])
         if plant.band_hours and left > 0:

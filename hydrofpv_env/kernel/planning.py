@@ -11,7 +11,7 @@ from hydrofpv_env.kernel.jit import compiled
 from hydrofpv_env.kernel.lookahead import best_before_later
 from hydrofpv_env.kernel.ramped import best_for_volume
 from hydrofpv_env.kernel.ramps import clip
-from hydrofpv_env.kernel.records import BLOCK, Deck, Record, Records, State, Tape, int64
+from hydrofpv_env.kernel.records import BLOCK, Config, Record, Records, State, Tape, int64
 
 # An action of ±1 moves the price of water this many of the week's spreads from the observed `value_curve`.
 REACH = 1.0
@@ -24,13 +24,13 @@ REVENUE, PENALTY, PRICE = map(r.TOTAL_KEYS.index, ("revenue", "penalty", "price"
 
 @compiled
 def _planned(
-    plant: Record, rules: Record, lake: Record, env: int, left: int, obs: Records, action: float
+    plant: Record, settings: Record, lake: Record, env: int, left: int, obs: Records, action: float
 ) -> float:
     """The first of the best releases for the published hours. Their prices and sun come from `obs`."""
-    seen, zero = min(left, int64(rules.lookahead)), obs[o.TRENDS]
+    seen, zero = min(left, int64(settings.lookahead)), obs[o.TRENDS]
     worth, full = np.zeros((2, seen))
     for k in range(seen):
-        sun = obs[plant.column + o.OUTLOOK + k % rules.solar_hours] if rules.solar_hours else 0.0
+        sun = obs[plant.column + o.OUTLOOK + k % settings.solar_hours] if settings.solar_hours else 0.0
         worth[k] = max(obs[o.PRICES + k] - zero, 0.0)
         full[k] = filling_release(plant, sun * plant.export_mwh, lake.mwh_per_m3[env])
     curve, usable = np.empty(r.CURVE_POINTS), float(obs[plant.value_column + o.VALUE_USABLE])
@@ -44,7 +44,7 @@ def _planned(
 
 @compiled
 def _hindsight(
-    tape: Tape, rules: Record, clock: Record, lakes: Records, env: int
+    tape: Tape, settings: Record, clock: Record, lakes: Records, env: int
 ) -> tuple[float, float, float]:
     """What the rest of an episode earns at best, with an even release, and from the sun alone.
 
@@ -72,40 +72,40 @@ def _hindsight(
 
 
 @compiled
-def _regret(tape: Tape, rules: Record, clock: Record, lakes: Records, env: int, earned: float) -> float:
+def _regret(tape: Tape, settings: Record, clock: Record, lakes: Records, env: int, earned: float) -> float:
     """Minus the points of capture that a step has lost: what it earned, and the change in what is left."""
-    before, clock.prospect[env] = clock.prospect[env], _hindsight(tape, rules, clock, lakes, env)[0]
+    before, clock.prospect[env] = clock.prospect[env], _hindsight(tape, settings, clock, lakes, env)[0]
     return float(100 * (earned + clock.prospect[env] - before) / clock.stake[env])
 
 
 @compiled
-def _open_account(tape: Tape, rules: Record, clock: Record, lakes: Records, env: int) -> None:
+def _open_account(tape: Tape, settings: Record, clock: Record, lakes: Records, env: int) -> None:
     for at in range(len(lakes)):
         lakes[at].theta[env] = np.nan
-    best, even, sun = _hindsight(tape, rules, clock, lakes, env)
+    best, even, sun = _hindsight(tape, settings, clock, lakes, env)
     stake = max(best - even, LEAST_STAKE * (best - sun))
-    clock.prospect[env], clock.stake[env] = best, stake if stake > 0.0 else 1 / rules.per_reward
+    clock.prospect[env], clock.stake[env] = best, stake if stake > 0.0 else 1 / settings.per_reward
 
 
 @compiled
 def _run_hours(
-    tape: Tape, rules: Record, clock: Record, lakes: Records, channels: Records,
+    tape: Tape, settings: Record, clock: Record, lakes: Records, channels: Records,
     actions: Records, obs: Records, ledger: Records, totals: Records, releases: Records,
 ) -> None:  # fmt: skip
     """Run a block through a step. An environment that ends idles on, but reports its end."""
     (count, plants), seen = actions.shape, np.empty_like(obs)
     hours = np.minimum(clock.left[:count], releases.shape[1])
     ledger[:], totals[:], releases[:] = 0.0, 0.0, 0.0
-    o.observe(tape, rules, clock, lakes, channels, count, seen, clock, lakes, seen)
+    o.observe(tape, settings, clock, lakes, channels, count, seen, clock, lakes, seen)
     for hour in range(hours.max()):
         read_hour(tape, clock, lakes, count)
         for env in range(count):
             left = int64(clock.left[env])
             for at in range(plants if left else 0):
                 plant, lake = tape.plants[at], lakes[at]
-                lake.wanted[env] = _planned(plant, rules, lake, env, left, seen[env], actions[env, at])
-        advance(tape, rules, clock, lakes, channels, count)
-        o.observe(tape, rules, clock, lakes, channels, count, seen, clock, lakes, seen)
+                lake.wanted[env] = _planned(plant, settings, lake, env, left, seen[env], actions[env, at])
+        advance(tape, settings, clock, lakes, channels, count)
+        o.observe(tape, settings, clock, lakes, channels, count, seen, clock, lakes, seen)
         for env in range(count):
             if hour + 1 == hours[env]:
                 obs[env] = seen[env]
@@ -120,36 +120,36 @@ def _run_hours(
 
 @compiled
 def step(
-    tape: Tape, deck: Deck, state: State, actions: Records, releases: Records, obs: Records, ledger: Records,
-    totals: Records, ended: Records, start: int, stop: int, autoreset: bool,
+    tape: Tape, config: Config, state: State, actions: Records, releases: Records, obs: Records,
+    ledger: Records, totals: Records, ended: Records, start: int, stop: int, autoreset: bool,
 ) -> int:  # fmt: skip
     """As a step of `batch.run`. It also fills `releases`, environment × hour of the step × plant."""
     if not np.isfinite(actions).all():
         return NOT_FINITE
-    rules, total = deck.rules[0], 0
+    settings, total = config.settings[0], 0
     for block in range(start, stop):
         clock, lakes, channels = state.clocks[block], state.lakes[block], state.channels[block]
         own = slice(block * BLOCK, min((block + 1) * BLOCK, len(actions)))
         over = clock.left[: own.stop - own.start] == 0
         if over.any() and not autoreset:
             return ALREADY_OVER
-        for env in range(len(over) if rules.reward == r.REGRET else 0):
+        for env in range(len(over) if settings.reward == r.REGRET else 0):
             if clock.stake[env] == 0.0 and not over[env]:
-                _open_account(tape, rules, clock, lakes, env)
+                _open_account(tape, settings, clock, lakes, env)
         flows, sums = ledger[:, :, own], totals[:, own]
-        _run_hours(tape, rules, clock, lakes, channels, actions[own], obs[own], flows, sums, releases[own])
+        _run_hours(tape, settings, clock, lakes, channels, actions[own], obs[own], flows, sums, releases[own])
         for env in range(len(over)):
             if over[env]:
-                restart(tape, deck, state, block, env, DRAW)
+                restart(tape, config, state, block, env, DRAW)
                 for at in range(len(lakes)):
                     flows[:, at, env] = lakes[at].ledger[:, env]
-            elif rules.reward == r.REGRET:
+            elif settings.reward == r.REGRET:
                 earned = sums[REVENUE, env] - sums[PENALTY, env]
-                sums[r.REWARD, env] = _regret(tape, rules, clock, lakes, env, earned)
+                sums[r.REWARD, env] = _regret(tape, settings, clock, lakes, env, earned)
             ended[own.start + env] = clock.left[env] == 0
             total += clock.left[env] == 0
         if over.any():
             fresh = np.empty_like(obs[own])
-            o.observe(tape, rules, clock, lakes, channels, len(over), fresh, clock, lakes, fresh)
+            o.observe(tape, settings, clock, lakes, channels, len(over), fresh, clock, lakes, fresh)
             obs[own][over] = fresh[over]
     return total

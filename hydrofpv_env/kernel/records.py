@@ -41,7 +41,7 @@ def _record(*rows: tuple[str, str, int], **groups: str) -> np.dtype[Any]:
 
 
 # Indices are unsigned, which spares the kernel Python's check for negative ones.
-RULES = _record(
+SETTINGS = _record(
     f8="penalty_per_m3 per_reward per_horizon hydro_mwh",
     # `margin_hours` is 0 in a -v0 environment, which has none of the entries on the water's value.
     # `confined`: some lake has a top or a plant below, so the guard has more than the ramps to mind.
@@ -179,10 +179,10 @@ class Tape(NamedTuple):
     operating: Any = None
 
 
-class Deck(NamedTuple):
-    """One environment's options and episodes: the listed ones, then the training windows."""
+class Config(NamedTuple):
+    """A batch's one row of `SETTINGS`, and its episodes: the listed ones, then the training windows."""
 
-    rules: Records
+    settings: Records
     periods: Records
     terms: Records  # episode, plant
 

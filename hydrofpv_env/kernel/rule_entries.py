@@ -43,12 +43,12 @@ def _limits(
 
 @lean
 def write(
-    tape: Tape, rules: Record, week: Record, lakes: Records, slots: Records,
+    tape: Tape, settings: Record, week: Record, lakes: Records, slots: Records,
     env: int, hour: int, left: int, obs: Records,
 ) -> None:  # fmt: skip
     """One environment's entries. `hour` is the one shown, and `week` its summary of prices."""
-    operating, lookahead, bound = tape.operating, int64(rules.lookahead), r.PRICE_BOUND
-    column = int64(rules.rules_column)
+    operating, lookahead, bound = tape.operating, int64(settings.lookahead), r.PRICE_BOUND
+    column = int64(settings.rules_column)
     obs[column] = clip(-np.log10(np.float64(week.per_spread)), -SPREAD_BOUND, SPREAD_BOUND)
     for k in range(r.DAY_HOURS):
         usual = operating.usual_price[hour + lookahead + k] if lookahead + k < left else np.nan
@@ -64,12 +64,12 @@ def write(
     for at in range(len(lakes)):
         plant, lake = tape.plants[at], lakes[at]
         kept = plant.final_value / max(lake.mwh_per_m3[env], 1e-30)
-        cost = min(plant.start_cost * week.per_spread / rules.hydro_mwh, bound)
+        cost = min(plant.start_cost * week.per_spread / settings.hydro_mwh, bound)
         value = clip((kept - week.mean) * week.per_spread, -bound, bound)
         column = _put(obs, column, (lake.running[env], cost, value))
         if plant.at_least:
             lake.water_price[env] = max(lake.water_price[env], kept)
-        for k in range(int64(rules.solar_hours), int64(rules.solar_hours + rules.later_solar_hours)):
+        for k in range(int64(settings.solar_hours), int64(settings.solar_hours + settings.later_solar_hours)):
             obs[column] = tape.solar_outlook[at, hour + k] if k < left else 0.0
             column += 1
         if limited:

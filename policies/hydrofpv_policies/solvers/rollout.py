@@ -14,7 +14,7 @@ from hydrofpv_env.kernel.batch import report
 from hydrofpv_env.kernel.dynamics import advance, begin, read_hour
 from hydrofpv_env.kernel.formulas import filling_release
 from hydrofpv_env.kernel.jit import call, lean
-from hydrofpv_env.kernel.records import Deck, State, Tape
+from hydrofpv_env.kernel.records import Config, State, Tape
 from hydrofpv_env.scenario import Scenario
 from hydrofpv_env.simulator import Simulator
 from hydrofpv_env.support.arrays import Floats
@@ -23,17 +23,17 @@ from hydrofpv_env.support.size_limits import whole_number
 
 @lean
 def _roll(
-    tape: Tape, deck: Deck, state: State, episode: int, releases: Floats, thetas: Floats,
+    tape: Tape, config: Config, state: State, episode: int, releases: Floats, thetas: Floats,
     released: Floats, ledger: Floats, totals: Floats,
 ) -> None:  # fmt: skip
     """Run an episode on `releases` by hour or, without them, by eq. 7 at each column of `thetas`.
 
     `released` gains each run's total. The first run's hours go to `ledger` and `totals`, if they have room.
     """
-    period, rules, count = deck.periods[episode], deck.rules[0], thetas.shape[1]
+    period, settings, count = config.periods[episode], config.settings[0], thetas.shape[1]
     clock, lakes, channels = state.clocks[0], state.lakes[0], state.channels[0]
     for env in range(count):
-        begin(tape, clock, lakes, channels, env, period, deck.terms[episode], 0.0)
+        begin(tape, clock, lakes, channels, env, period, config.terms[episode], 0.0)
     for hour in range(period.hours):
         read_hour(tape, clock, lakes, count)
         for at in range(len(lakes)):
@@ -45,7 +45,7 @@ def _roll(
                 )
             if len(releases):
                 lake.wanted[0] = releases[hour, at]
-        advance(tape, rules, clock, lakes, channels, count)
+        advance(tape, settings, clock, lakes, channels, count)
         for at in range(len(lakes)):
             for env in range(count):
                 released[at, env] += lakes[at].release_m3[env]
@@ -140,7 +140,7 @@ class Replay:
             raise InputError(f"Water prices of shape {thetas.shape} do not fit {len(self.plants)} plants.")
         if np.isnan(thetas).any():
             raise InputError("The water prices hold NaN.")
-        simulator.deck.rules["guard"] = guard
+        simulator.config.settings["guard"] = guard
         released, run = np.zeros(thetas.shape), Trajectory.empty(hours, len(self.plants))
         site = *simulator.bundles, self.index
         call(_roll, *site, releases, thetas, released, run.ledger, run.totals)

@@ -130,7 +130,7 @@ def test_the_value_of_water_at_a_steady_price_is_that_price():
 
 def test_no_training_window_has_a_test_episode_in_its_history():
     simulator = gym.make("HydroFPV-v1").unwrapped.simulator
-    starts = simulator.deck.periods["start"][len(simulator.episodes) :]
+    starts = simulator.config.periods["start"][len(simulator.episodes) :]
     assert starts.min() >= simulator.scenario.split("test")[-1].rows.stop + water_value.HISTORY_HOURS
 
 
