@@ -9,9 +9,12 @@ from typing import Any
 import torch
 
 from hydrofpv_env import load_scenario
+from hydrofpv_env.envs.vector import HydroVectorEnv
 from hydrofpv_policies.training import models
-from hydrofpv_policies.training.recipe import released_recipe
-from hydrofpv_policies.training.stepping import LearnerEnv
+from hydrofpv_policies.training.batches import Batches
+from hydrofpv_policies.training.older_runs import former_recipes
+from hydrofpv_policies.training.sb3_env import Sb3Env
+from hydrofpv_policies.training.tuning import make_request
 from timing import interleaved, micros, ratio
 
 
@@ -29,12 +32,13 @@ def clock(owner: Any, method: str, spent: dict[str, float], name: str) -> None:
 
 
 def training() -> None:
-    recipe, spent = released_recipe("ppo", "synthetic", steps=400_000), {}
+    # The first release's default, which is Stable-Baselines3's PPO.
+    recipe, spent = former_recipes(make_request("ppo", "synthetic", steps=400_000))[-1], {}
     torch.set_num_threads(recipe.threads)
     torch.distributions.Distribution.set_default_validate_args(False)
-    env = LearnerEnv(recipe, load_scenario("synthetic"), 12)
+    env = Sb3Env(Batches(recipe, load_scenario("synthetic")))
     model = models.build(recipe, env).learn(1)
-    clock(env.hydro, "step_wait", spent, "environment")
+    clock(HydroVectorEnv, "step", spent, "environment")
     clock(env, "step", spent, "with the agent's input and output coding")
     clock(model, "learn", spent, "all")
     model.learn(recipe.steps)

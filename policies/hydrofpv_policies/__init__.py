@@ -1,4 +1,4 @@
-"""Baselines, the oracle, trained agents and scoring."""
+"""Baselines, the oracle, training and scoring."""
 
 from hydrofpv_policies.agents.agent import load_agent
 from hydrofpv_policies.daily.planning import plan
@@ -6,5 +6,16 @@ from hydrofpv_policies.evaluation.compare import compare, evaluate
 from hydrofpv_policies.external.adapters import PerPlant
 from hydrofpv_policies.record.source import Record
 from hydrofpv_policies.registry import POLICY_NAMES, make_policy
+from hydrofpv_policies.training.train import train
 
-__all__ = ["POLICY_NAMES", "PerPlant", "Record", "compare", "evaluate", "load_agent", "make_policy", "plan"]
+__all__ = [
+    "POLICY_NAMES",
+    "PerPlant",
+    "Record",
+    "compare",
+    "evaluate",
+    "load_agent",
+    "make_policy",
+    "plan",
+    "train",
+]

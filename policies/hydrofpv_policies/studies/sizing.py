@@ -11,8 +11,6 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
-from rich.console import Console
-from rich.progress import track
 
 from hydrofpv_env import fpv
 from hydrofpv_env.errors import InputError, unknown
@@ -33,6 +31,7 @@ from hydrofpv_env.support.arrays import Floats
 from hydrofpv_policies.baselines import oracle
 from hydrofpv_policies.evaluation import episodes
 from hydrofpv_policies.policy import HindsightPolicy
+from hydrofpv_policies.progress import progress
 from hydrofpv_policies.studies import arguments, formats
 from hydrofpv_policies.studies.formats import megawatts
 from hydrofpv_policies.studies.result import Result, frame
@@ -187,9 +186,11 @@ def run(
         more = "" if split == "all" else " --split all uses every episode."
         notes.append(f"The episodes lack most of {month_names(thin)}: the rest is scaled to a year.{more}")
     grid = [(array, line) for line in lines for array in arrays]
-    console = Console(stderr=True)
-    tracked = track(grid, console=console, transient=True, disable=not console.is_terminal)
-    years = {pair: _dispatch(resized(base, *pair), split, rows, weights, chosen) for pair in tracked}
+    years = {}
+    with progress("Sizing", len(grid), "size") as tick:
+        for pair in grid:
+            years[pair] = _dispatch(resized(base, *pair), split, rows, weights, chosen)
+            tick(done=1)
     if arrays[-1]:
         yield_mwh = years[grid[-1]].solar_mwh / arrays[-1]
         notes.append(f"The scenario's sunshine gives {yield_mwh:,.0f} MWh per MW a year before curtailment.")

@@ -7,8 +7,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from rich.console import Console
-from rich.progress import Progress
 
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.scenario import Scenario
@@ -22,6 +20,7 @@ from hydrofpv_policies.figures import panels
 from hydrofpv_policies.figures.palette import policy_colours
 from hydrofpv_policies.figures.panels import Canvas
 from hydrofpv_policies.policy import HindsightPolicy
+from hydrofpv_policies.progress import progress
 from hydrofpv_policies.registry import Policy, by_name, layout_for, make_policy
 from hydrofpv_policies.solvers.rollout import Replay, Trajectory
 from hydrofpv_policies.studies import arguments, formats, noise, variants
@@ -173,9 +172,7 @@ def run(
     thetas = [water_price(replay.at(index)) for index in range(len(replay.episodes))]
     batch = max(1, BATCH_PLANT_HOURS // (scenario.inflow_m3.size + variants.HISTORY_HOURS))
     levels: list[Level] = []
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
-        task = progress.add_task("Noisy runs", total=1 + runs * (len(MAPES) - 1))
+    with progress("Noisy runs", 1 + runs * (len(MAPES) - 1), "run") as tick:
         for mape in MAPES:
             trials, achieved, counts = [], [], range(runs if mape else 1)
             for start in counts[::batch]:
@@ -184,7 +181,7 @@ def run(
                 copies = [noise.disturbed(scenario, mape, autocorrelation, rng) for rng in generators]
                 trials.append(_trials(copies, thetas, built))
                 achieved += [noise.achieved_mape(scenario, copy) for copy in copies]
-                progress.advance(task, len(copies))
+                tick(done=len(copies))
             results = np.concatenate(trials)
             if not levels:
                 calm = results[0, :, 0]

@@ -4,7 +4,7 @@ import itertools
 import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,9 @@ from hydrofpv_env.simulator import Simulator
 from hydrofpv_policies.agents.agent import Agent
 from hydrofpv_policies.registry import make_policy
 from hydrofpv_policies.sweep.identity import digest
-from hydrofpv_policies.training.recipe import Recipe, make_recipe, released_recipe
+from hydrofpv_policies.training.older_runs import former_recipes
+from hydrofpv_policies.training.recipe import Recipe
+from hydrofpv_policies.training.tuning import make_request
 
 MAX_RUNS = 100_000
 
@@ -27,8 +29,8 @@ class Run:
     """One training run, with all that a machine without the files needs for it.
 
     The seeds of one configuration share `label`, which tells it from the sweep's others, and `digest`.
-    `teacher` is the warm start, where that is a trained agent. `released` is the run that the same
-    arguments meant under the defaults of release 0.1.0, where that is another.
+    `teacher` is the warm start, where that is a trained agent. `former` are the other runs that the same
+    arguments meant in earlier releases. `unused` has the settings to refuse, each with the reason.
     """
 
     recipe: Recipe
@@ -37,7 +39,8 @@ class Run:
     teacher: Agent | None
     label: str
     digest: str
-    released: "Run | None" = None
+    former: tuple["Run", ...] = ()
+    unused: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -75,8 +78,9 @@ def make_grid(
 ) -> list[Run]:
     """Every combination, each once. Any that cannot work is refused here, before one has trained.
 
-    `settings` are names or files, as for `make_recipe`. `changes` and `env` give a list of values for
-    each setting of the recipe and each argument of the environment.
+    `settings` are names or files, as for `train`. `changes` and `env` give a list of values for
+    each setting of the recipe and each argument of the environment. `run_sweep` refuses a setting that
+    none of the runs would use, and one that is varied among runs that would ignore it.
     """
     changes, env = changes or {}, env or {}
     for key in changes.keys() & {"algo", "scenario", "seed", "settings", "env"}:
@@ -86,13 +90,22 @@ def make_grid(
 
     loaded: dict[str, tuple[Scenario, Layout]] = {}
     runs: dict[tuple[str, int], Run] = {}
+    # One value may be meant for only some of the runs. Several would label equal runs as different.
+    never_excused = {"algo", "scenario", "env", *(key for key in changes if len(changes[key]) > 1)}
+    used: set[str] = set()
     for source, algo, file, arguments, values in itertools.product(
         scenarios, algos, settings, _points(env), _points(changes)
     ):
-        recipe = make_recipe(algo, str(source), file, env=arguments, **values)
+        request = make_request(algo, source, file, env=arguments, **values)
+        recipe, unused = request.recipe(), request.unused()
+        request.warn_of_own_validation()
+        if "seed" in request.given:
+            unused["seed"] = "a sweep does not read it from a settings file. Give it as --seed"
+        used |= request.given.keys() - unused.keys() - never_excused
         key = repr((recipe.scenario, recipe.env))
         if key not in loaded:
-            simulator = Simulator(1, recipe.scenario, **recipe.env)
+            # A simulator refuses a scenario that cannot be trained on.
+            simulator = Simulator(1, request.scenario, **recipe.env_options.arguments())
             loaded[key] = simulator.scenario, simulator.layout
         scenario, layout = loaded[key]
         teacher = make_policy(recipe.warm_start, layout, scenario=scenario) if recipe.warm_start else None
@@ -102,14 +115,17 @@ def make_grid(
             *_varied(env, arguments),
             *_varied(changes, values),
         ]
-        shared = (teacher if isinstance(teacher, Agent) else None, " ".join(words))
-        identity = digest(recipe, scenario, teacher)
-        former = released_recipe(algo, str(source), file, env=arguments, **values)
-        former_identity = None if former == recipe else digest(former, scenario, teacher)
+        shared = scenario, layout, teacher if isinstance(teacher, Agent) else None, " ".join(words)
+        meanings = [
+            Run(meaning, *shared, digest(meaning, scenario, teacher))
+            for meaning in (recipe, *former_recipes(request))
+        ]
         for seed in seeds:
-            released = None
-            if former_identity:
-                released = Run(former.replace(seed=seed), scenario, layout, *shared, former_identity)
-            run = Run(recipe.replace(seed=seed), scenario, layout, *shared, identity, released)
-            runs.setdefault((identity, run.recipe.seed), run)
-    return list(runs.values())
+            run, *former = (
+                replace(meaning, recipe=meaning.recipe.replace(seed=seed)) for meaning in meanings
+            )
+            runs.setdefault((run.digest, run.recipe.seed), replace(run, former=tuple(former), unused=unused))
+    return [
+        replace(run, unused={key: why for key, why in run.unused.items() if key not in used})
+        for run in runs.values()
+    ]

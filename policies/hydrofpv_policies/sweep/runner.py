@@ -12,6 +12,8 @@ from hydrofpv_env.support import size_limits
 from hydrofpv_policies.sweep.grid import Run
 from hydrofpv_policies.sweep.store import Store
 from hydrofpv_policies.sweep.worker import Reply, pack, train_packed
+from hydrofpv_policies.training.learner import require_libraries
+from hydrofpv_policies.training.unused import refuse_unused
 
 MAX_WORKERS = 1_024
 
@@ -36,12 +38,17 @@ def run_sweep(
         size_limits.whole_number("workers", workers, 1, MAX_WORKERS)
     if not serial:
         require_extra("cluster", "distributed")
-    if scheduler is None:
-        require_extra("train", "stable_baselines3", "torch", "tensorboard")
     store = Store(Path(out))
     runs = [store.as_begun(run) for run in runs]
+    for run in runs:
+        # A configuration that was begun before such settings were refused can still be finished.
+        if not store.holds(run):
+            refuse_unused(run.unused, f"The run {run.label!r}")
     rows = {store.folder(run): _row(store, run, "skipped") for run in runs}
     missing = [run for run in runs if rows[store.folder(run)]["seconds"] is None]
+    if scheduler is None:
+        for run in missing:
+            require_libraries(run.recipe)
     say(f"{len(runs)} runs: {len(runs) - len(missing)} already finished, {len(missing)} to train.")
     if missing:
         store.check_writable()

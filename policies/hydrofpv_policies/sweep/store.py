@@ -40,9 +40,13 @@ class Store:
         # A label names only what the sweep varies, so a smaller sweep may have used another.
         return sorted((self.root / slug(run.scenario.name)).glob(f"*-{run.digest}"))
 
+    def holds(self, run: Run) -> bool:
+        """Whether the run's configuration has been begun here."""
+        return bool(self._stored(run))
+
     def as_begun(self, run: Run) -> Run:
-        """A configuration that release 0.1.0 began here keeps that release's defaults, for new seeds too."""
-        return run.released if run.released and self._stored(run.released) and not self._stored(run) else run
+        """A configuration that an earlier release began here keeps its settings, for new seeds too."""
+        return next(filter(self.holds, (run, *run.former)), run)
 
     def folder(self, run: Run) -> Path:
         if run.digest not in self._configurations:

@@ -7,8 +7,9 @@ import traceback
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from hydrofpv_env.errors import InputError, require_extra
+from hydrofpv_env.errors import InputError
 from hydrofpv_policies.sweep.grid import Run
+from hydrofpv_policies.training import loop
 
 # Training seeds torch and NumPy globally, so runs in two threads would draw each other's numbers.
 _ONE_AT_A_TIME = threading.Lock()
@@ -36,12 +37,9 @@ def pack(run: Run) -> bytes:
 def train_packed(packed: bytes, command: str | None) -> Reply:
     """Train what `pack` made. An error is returned as text, which always survives the way back."""
     try:
-        require_extra("train", "stable_baselines3", "torch", "tensorboard")
         with _ONE_AT_A_TIME, tempfile.TemporaryDirectory(prefix="hydrofpv-") as scratch:
-            from hydrofpv_policies.training.loop import train
-
             run: Run = pickle.loads(packed)
-            train(
+            loop.start(
                 run.recipe,
                 scratch,
                 progress=False,

@@ -1,13 +1,11 @@
 """The environments that a recipe trains in: network inputs out, network outputs in."""
 
-import math
 from typing import Any
 
 import numpy as np
 from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 
-from hydrofpv_env import PLANNED_HOURS
 from hydrofpv_env.envs.vector import HydroVectorEnv
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.scenario import Scenario
@@ -19,25 +17,6 @@ from hydrofpv_policies.policy import actions_for
 from hydrofpv_policies.training.recipe import Recipe
 from hydrofpv_policies.training.rewards import lead_in_water, water_charge
 from hydrofpv_policies.view import Reader, View
-
-
-def options_of(recipe: Recipe, scenario: Scenario, lookahead: int) -> dict[str, Any]:
-    """The arguments of the environment."""
-    return {
-        "scenario": scenario,
-        "price_lookahead": lookahead,
-        "version": recipe.env.get("version", 0),
-        "planned_hours": PLANNED_HOURS if recipe.action == "planned" else None,
-        "contract_guard": recipe.contract_guard,
-        "reward": "net" if recipe.reward == "lead" else recipe.reward,
-        "random_windows": recipe.env.get("random_windows"),
-    }
-
-
-def variants_of(recipe: Recipe, scenario: Scenario) -> list[tuple[Scenario, NDArray[np.int64]]]:
-    """Each variant of the site's plants, and the environments that run it."""
-    variants = [scenario.with_plants(**changes) if changes else scenario for changes in recipe.plants]
-    return list(zip(variants, np.array_split(np.arange(recipe.num_envs), len(variants)), strict=True))
 
 
 def first_seed(seed: int, variant: int) -> int:
@@ -52,9 +31,9 @@ def actions_of(view: View, outputs: Singles, mode: ActionMode) -> Singles:
 
 
 class _Batch:
-    def __init__(self, recipe: Recipe, scenario: Scenario, lookahead: int, count: int, peers: int) -> None:
-        options = options_of(recipe, scenario, lookahead)
-        self.env = HydroVectorEnv(count, autoreset_mode=AutoresetMode.SAME_STEP, **options)
+    def __init__(self, recipe: Recipe, scenario: Scenario, count: int) -> None:
+        options, peers = recipe.env_options.arguments(), recipe.usable_peers
+        self.env = HydroVectorEnv(count, scenario, autoreset_mode=AutoresetMode.SAME_STEP, **options)
         self.recipe, self.reader, self._peers = recipe, Reader(self.env.layout), peers
         if recipe.reward == "lead" and not (self.env.layout.ruled and peers > 1):
             raise InputError("The reward 'lead' needs operating rules, and peers that divide num_envs.")
@@ -99,14 +78,16 @@ class _Batch:
 class Batches:
     """A batch for each variant of the site's plants. An episode that ends starts again in the same step."""
 
-    def __init__(self, recipe: Recipe, scenario: Scenario, lookahead: int) -> None:
-        variants = variants_of(recipe, scenario)
-        self.peers = math.gcd(recipe.peers, *(len(rows) for _, rows in variants))
-        self._parts = [
-            (_Batch(recipe, each, lookahead, len(rows), self.peers), rows) for each, rows in variants
-        ]
-        self._staggered = recipe.stagger
-        self.input_size = self._parts[0][0].reset(0).shape[1]
+    def __init__(self, recipe: Recipe, scenario: Scenario) -> None:
+        self.num_envs, self.peers, self._staggered = recipe.num_envs, recipe.usable_peers, recipe.stagger
+        self._parts: list[tuple[_Batch, slice]] = []
+        start = 0
+        for changes, count in zip(recipe.plants, recipe.variant_sizes, strict=True):
+            variant = scenario.with_plants(**changes) if changes else scenario
+            self._parts.append((_Batch(recipe, variant, count), slice(start, start + count)))
+            start += count
+        first = self._parts[0][0]
+        self.input_size, self.action_space = first.reset(0).shape[1], first.env.single_action_space
 
     def reset(self, seed: int) -> Singles:
         inputs = [part.reset(first_seed(seed, at)) for at, (part, _) in enumerate(self._parts)]

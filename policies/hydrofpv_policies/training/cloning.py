@@ -12,6 +12,7 @@ import torch
 
 from hydrofpv_env.envs.vector import HydroVectorEnv
 from hydrofpv_env.observation.layout import Layout
+from hydrofpv_env.options import OBSERVATION
 from hydrofpv_env.scenario import Scenario
 from hydrofpv_env.support.arrays import Singles
 from hydrofpv_policies.agents.actions import outputs_for
@@ -34,8 +35,8 @@ def _gather(
 ) -> tuple[Singles, ...]:
     """Network inputs, and the least and greatest output that the expert's action allows."""
     count, reader = len(episodes.episodes), learner.reader
-    rules: dict[str, Any] = {"price_lookahead": reader.layout.lookahead, "version": reader.layout.version}
-    env = HydroVectorEnv(count, episodes, random_windows=False, **rules)
+    seen = recipe.env_options.arguments(OBSERVATION)
+    env = HydroVectorEnv(count, episodes, random_windows=False, **seen)
     teach, lengths = actor(env, expert), np.array([episode.hours for episode in episodes.episodes])
     hours: list[list[Singles]] = []
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Protocol
 
+from hydrofpv_env.errors import require_extra
 from hydrofpv_env.observation.layout import Layout
 from hydrofpv_env.support.arrays import Singles
 from hydrofpv_policies.agents.agent import Agent, Description, Layers
@@ -33,6 +34,12 @@ class Learner(Protocol):
     def close_log(self) -> None: ...
 
 
+def require_libraries(recipe: Recipe) -> None:
+    """Refuse a run whose learner is not installed. The learner "numpy" needs no extra."""
+    if recipe.learner == "sb3":
+        require_extra("train", "stable_baselines3", "torch", "tensorboard")
+
+
 def agent_of(layers: Layers, recipe: Recipe, layout: Layout) -> Agent:
     """A copy of an actor that runs on its own."""
     description = Description(
@@ -42,6 +49,7 @@ def agent_of(layers: Layers, recipe: Recipe, layout: Layout) -> Agent:
         inputs=recipe.inputs,
         contract_guard=recipe.contract_guard,
         observation_names=layout.names,
+        day_ahead=layout.day_ahead,
     )
     *hidden, last = ((weight.copy(), bias.copy()) for weight, bias in layers)
     return Agent(layout, description, [*hidden, (recipe.trust * last[0], recipe.trust * last[1])])

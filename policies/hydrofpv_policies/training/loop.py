@@ -2,29 +2,29 @@
 
 import json
 import time
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any, cast
 
-from rich.console import Console
-from rich.progress import Progress, TimeElapsedColumn
 from safetensors import SafetensorError
 from safetensors.numpy import load, save
 
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.scenario import Scenario
-from hydrofpv_env.simulator import Simulator
 from hydrofpv_env.support.arrays import Singles
 from hydrofpv_env.support.files import write_atomic
 from hydrofpv_policies.agents.agent import Agent
+from hydrofpv_policies.progress import Tick, silent
+from hydrofpv_policies.progress import progress as progress_bar
 from hydrofpv_policies.registry import Policy, make_policy
 from hydrofpv_policies.training import run_folder
-from hydrofpv_policies.training.learner import Learner, agent_of
+from hydrofpv_policies.training.learner import Learner, agent_of, require_libraries
 from hydrofpv_policies.training.ppo import NumpyPpo
 from hydrofpv_policies.training.recipe import Recipe, scenario_of
 from hydrofpv_policies.training.validation import Validation, with_validation
 
 
-def train(
+def start(
     recipe: Recipe,
     out: str | Path,
     overwrite: bool = False,
@@ -38,6 +38,7 @@ def train(
     `scenario` and `expert` are the recipe's scenario and warm start, already loaded, for a machine
     that does not have their files.
     """
+    require_libraries(recipe)
     folder = Path(out)
     run_folder.require_writable(folder)
     if run_folder.holds_run(folder) and not overwrite:
@@ -48,7 +49,9 @@ def train(
     return run.finish()
 
 
-def resume(out: str | Path, progress: bool = True, steps: int | None = None) -> dict[str, Any]:
+def resume(
+    out: str | Path, progress: bool = True, steps: int | None = None, scenario: Scenario | None = None
+) -> dict[str, Any]:
     """Go on from the last checkpoint in `out`, with the run's own settings, perhaps to more `steps`."""
     folder = Path(out)
     record, path = run_folder.read_record(folder), folder / run_folder.CHECKPOINT_FILE
@@ -60,7 +63,9 @@ def resume(out: str | Path, progress: bool = True, steps: int | None = None) -> 
         raise InputError(f"Cannot resume from {folder}: it has no {path.name}.")
     if steps is not None:
         record["settings"]["steps"] = steps
-    run = _Run(Recipe(**record["settings"]), folder, record, progress)
+    recipe = Recipe(**record["settings"])
+    require_libraries(recipe)
+    run = _Run(recipe, folder, record, progress, scenario)
     if tensors is not None:
         run.restore(tensors)
     return run.finish()
@@ -81,13 +86,13 @@ def _read_checkpoint(path: Path) -> tuple[dict[str, Any], dict[str, Singles]]:
         raise InputError(f"Cannot resume from {path}: {error}") from error
 
 
-def _learner(recipe: Recipe, scenario: Scenario, lookahead: int) -> Learner:
+def _learner(recipe: Recipe, scenario: Scenario) -> Learner:
     if recipe.learner == "numpy":
-        return NumpyPpo(recipe, scenario, lookahead)
+        return NumpyPpo(recipe, scenario)
     # Torch takes seconds to import.
     from hydrofpv_policies.training.sb3_learner import Sb3Learner
 
-    return Sb3Learner(recipe, scenario, lookahead)
+    return Sb3Learner(recipe, scenario)
 
 
 class _Run:
@@ -102,23 +107,20 @@ class _Run:
         scenario: Scenario | None = None,
         expert: Policy | None = None,
     ) -> None:
-        self.recipe, self.folder, self.record = recipe, folder, record
+        self.recipe, self.folder, self.record, self._shows_progress = recipe, folder, record, progress
         self.clock_start = time.monotonic() - record["seconds"]
         scenario = scenario or scenario_of(recipe.scenario, recipe.env)
         self.scenario = with_validation(scenario, recipe.validation_episodes)
-        rules = {key: recipe.env[key] for key in ("price_lookahead", "version") if key in recipe.env}
-        self.layout = Simulator(1, self.scenario, **rules).layout
+        self.layout = recipe.env_options.layout(self.scenario)
         teacher = expert or recipe.warm_start
         self.expert = (
             make_policy(teacher, self.layout, recipe.seed, scenario=self.scenario) if teacher else None
         )
-        self.learner = _learner(recipe, self.scenario, self.layout.lookahead)
+        self.learner = _learner(recipe, self.scenario)
         self.validation = Validation(self.scenario, self.layout)
-        columns = (*Progress.get_default_columns(), TimeElapsedColumn())
-        self.bar = Progress(*columns, console=Console(stderr=True), disable=not progress)
-        self.task = self.bar.add_task(
-            f"Training {recipe.algo}", total=recipe.steps, completed=record["steps"]
-        )
+
+    def _bar(self, title: str, total: int, unit: str) -> AbstractContextManager[Tick]:
+        return progress_bar(title, total, unit) if self._shows_progress else nullcontext(silent)
 
     def restore(self, tensors: dict[str, Singles]) -> None:
         self.learner.restore(tensors, self.record["steps"])
@@ -129,8 +131,7 @@ class _Run:
         with run_folder.refusals(self.folder):
             self.learner.open_log(self.folder / run_folder.LOG_FOLDER)
             try:
-                with self.bar:
-                    self._learn()
+                self._learn()
             finally:
                 self.learner.close_log()
         return self.record
@@ -141,7 +142,7 @@ class _Run:
                 self._clone(self.expert)
             self._checkpoint()
         if self.learner.steps < self.recipe.steps:
-            self.learner.learn(self._before_rollout)
+            self._reinforce()
             self._checkpoint()
 
     def _clone(self, expert: Policy) -> None:
@@ -149,17 +150,26 @@ class _Run:
         from hydrofpv_policies.training.sb3_learner import Sb3Learner
 
         model = cast(Sb3Learner, self.learner).model
-        task = self.bar.add_task("Cloning", total=self.recipe.cloning_rounds)
-        clone(model, self.recipe, self.scenario, self.layout, expert, lambda: self.bar.advance(task))
+        with self._bar("Cloning", self.recipe.cloning_rounds, "round") as tick:
+            clone(model, self.recipe, self.scenario, self.layout, expert, lambda: tick(done=1))
 
-    def _before_rollout(self) -> None:
-        recipe, steps = self.recipe, self.learner.steps
-        self.bar.update(self.task, completed=steps)
-        if (
-            steps * recipe.checkpoints // recipe.steps
-            > self.record["steps"] * recipe.checkpoints // recipe.steps
-        ):
-            self._checkpoint()
+    def _reinforce(self) -> None:
+        recipe, shown = self.recipe, self.learner.steps
+
+        def checkpoints_by(steps: int) -> int:
+            return steps * recipe.checkpoints // recipe.steps
+
+        with self._bar(f"Training {recipe.algo}", recipe.steps - shown, "step") as tick:
+
+            def before_rollout() -> None:
+                nonlocal shown
+                steps = self.learner.steps
+                if checkpoints_by(steps) > checkpoints_by(self.record["steps"]):
+                    self._checkpoint()
+                tick(f"validation capture {self.record['curve'][-1]['capture']:.1%}", steps - shown)
+                shown = steps
+
+            self.learner.learn(before_rollout)
 
     def _agent(self) -> Agent:
         return agent_of(self.learner.actor_layers(), self.recipe, self.layout)
@@ -178,8 +188,6 @@ class _Run:
         content = save(self.learner.state(), {"record": json.dumps(record)})
         write_atomic(self.folder / run_folder.CHECKPOINT_FILE, content)
         self._publish()
-        title = f"Training {self.recipe.algo}, validation capture {score['capture']:.1%}"
-        self.bar.update(self.task, description=title, completed=steps)
         self.learner.log("validation/capture", score["capture"])
 
     def _publish(self) -> None:

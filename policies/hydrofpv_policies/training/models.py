@@ -11,12 +11,12 @@ from hydrofpv_env.observation.layout import Layout
 from hydrofpv_policies.agents.agent import Agent, Layers
 from hydrofpv_policies.training.learner import agent_of
 from hydrofpv_policies.training.recipe import Recipe
-from hydrofpv_policies.training.stepping import Fleet, LearnerEnv
+from hydrofpv_policies.training.sb3_env import Sb3Env
 
 Model = PPO | SAC | TD3
 
 
-def build(recipe: Recipe, env: LearnerEnv | Fleet) -> Model:
+def build(recipe: Recipe, env: Sb3Env) -> Model:
     network: dict[str, Any] = {
         "net_arch": list(recipe.layers),
         "activation_fn": torch.nn.Tanh if recipe.activation == "tanh" else torch.nn.ReLU,

@@ -80,9 +80,9 @@ def update(networks: ActorCritic, batch: Samples, clip_range: float, rate: float
 class NumpyPpo:
     """A `Learner`."""
 
-    def __init__(self, recipe: Recipe, scenario: Scenario, lookahead: int) -> None:
+    def __init__(self, recipe: Recipe, scenario: Scenario) -> None:
         self.recipe, self.steps = recipe, 0
-        self._envs = Batches(recipe, scenario, lookahead)
+        self._envs = Batches(recipe, scenario)
         self._rng = np.random.default_rng(recipe.seed)
         self.networks = ActorCritic(
             self._envs.input_size, recipe.layers, len(scenario.site.plants), recipe.activation, self._rng

@@ -17,7 +17,8 @@ from hydrofpv_policies.training.recipe import Recipe
 FORMAT_VERSION = 1
 RUN_FILE, CHECKPOINT_FILE, LOG_FOLDER = "run.json", "checkpoint.safetensors", "tensorboard"
 FILES = (DESCRIPTION_FILE, WEIGHTS_FILE, CHECKPOINT_FILE, RUN_FILE)
-LIBRARIES = ("hydrofpv", "gymnasium", "numpy", "numba", "stable-baselines3", "torch")
+LIBRARIES = ("hydrofpv", "gymnasium", "numpy", "numba")
+SB3_LIBRARIES = ("stable-baselines3", "torch")
 
 
 @contextmanager
@@ -68,7 +69,8 @@ def clear(folder: Path) -> None:
 
 def new_record(recipe: Recipe, command: str | None) -> dict[str, Any]:
     """What run.json holds. `curve` gains the validation capture at each checkpoint."""
-    versions = {name: importlib.metadata.version(name) for name in LIBRARIES}
+    used = (*LIBRARIES, *SB3_LIBRARIES) if recipe.learner == "sb3" else LIBRARIES
+    versions = {name: importlib.metadata.version(name) for name in used}
     return {
         "format_version": FORMAT_VERSION,
         "command": command,

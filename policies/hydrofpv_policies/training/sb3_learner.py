@@ -12,8 +12,9 @@ from hydrofpv_env.scenario import Scenario
 from hydrofpv_env.support.arrays import Singles
 from hydrofpv_policies.agents.agent import Layers
 from hydrofpv_policies.training import models
+from hydrofpv_policies.training.batches import Batches
 from hydrofpv_policies.training.recipe import Recipe
-from hydrofpv_policies.training.stepping import Fleet
+from hydrofpv_policies.training.sb3_env import Sb3Env
 
 
 class _BeforeRollout(BaseCallback):
@@ -31,11 +32,11 @@ class _BeforeRollout(BaseCallback):
 class Sb3Learner:
     """A `Learner`."""
 
-    def __init__(self, recipe: Recipe, scenario: Scenario, lookahead: int) -> None:
+    def __init__(self, recipe: Recipe, scenario: Scenario) -> None:
         torch.set_num_threads(recipe.threads)
         # Torch's checks of every distribution's arguments take a fifth of a roll-out.
         torch.distributions.Distribution.set_default_validate_args(False)
-        self.recipe, self.model = recipe, models.build(recipe, Fleet(recipe, scenario, lookahead))
+        self.recipe, self.model = recipe, models.build(recipe, Sb3Env(Batches(recipe, scenario)))
 
     @property
     def steps(self) -> int:

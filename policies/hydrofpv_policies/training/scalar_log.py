@@ -1,4 +1,4 @@
-"""A TensorBoard log that needs no torch."""
+"""A TensorBoard log that needs no torch. Without TensorBoard there is none, and run.json has the curve."""
 
 import time
 from pathlib import Path
@@ -25,8 +25,10 @@ class ScalarLog:
         waiting, self._waiting = self._waiting, []
         if self.folder is None or not waiting:
             return
-        from tensorboard.summary import Writer  # type: ignore[import-untyped]
-
+        try:
+            from tensorboard.summary import Writer  # type: ignore[import-untyped]
+        except ImportError:
+            return
         self._writer = self._writer or Writer(str(self.folder))
         for step, moment, scalars in waiting:
             for name, value in scalars.items():

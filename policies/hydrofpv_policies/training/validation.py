@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from hydrofpv_env.observation.layout import Layout
+from hydrofpv_env.options import OBSERVATION, EnvOptions
 from hydrofpv_env.scenario import Episode, Scenario
 from hydrofpv_env.support.arrays import Floats
 from hydrofpv_policies.baselines import oracle
@@ -63,7 +64,7 @@ class Validation:
     """A scenario's validation episodes, with what `flat` and the oracle earn on them."""
 
     def __init__(self, scenario: Scenario, layout: Layout) -> None:
-        self.scenario, self.layout = scenario, layout
+        self.scenario, self._seen = scenario, EnvOptions.showing(layout).arguments(OBSERVATION)
         self.flat = self._net_revenue(make_policy("flat", layout))
         # Under operating rules a plan takes up to a second, so later runs read it from disk.
         stake = (
@@ -72,7 +73,7 @@ class Validation:
         self.stake = np.maximum(stake, max(SMALLEST_STAKE * np.median(stake), 1e-9))
 
     def _net_revenue(self, policy: Policy) -> Floats:
-        runs = run(policy, self.scenario, "validation", price_lookahead=self.layout.lookahead)
+        runs = run(policy, self.scenario, "validation", **self._seen)
         return np.array([each.net_revenue for each in runs])
 
     def score(self, policy: Policy) -> dict[str, float]:

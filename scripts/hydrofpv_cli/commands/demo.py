@@ -19,26 +19,24 @@ def command(
     json_file: options.Json = None,
 ) -> None:
     """Train PPO briefly to price water, compare it with the baselines, and write a report."""
-    from hydrofpv_env.errors import require_extra
-
-    require_extra("train", "stable_baselines3", "torch", "tensorboard")
     from hydrofpv_cli.leaderboard import LEGEND, footnotes, leaderboard
-    from hydrofpv_cli.output import say, show
+    from hydrofpv_cli.output import show
     from hydrofpv_cli.report import write_report
     from hydrofpv_env.simulator import Simulator
-    from hydrofpv_policies import compare
+    from hydrofpv_policies import compare, train
     from hydrofpv_policies.evaluation.compare import without_failing_baselines
     from hydrofpv_policies.registry import fitting_baselines
-    from hydrofpv_policies.training.loop import train
-    from hydrofpv_policies.training.recipe import make_recipe
 
-    layout = Simulator(1, scenario, "test").layout
+    simulator = Simulator(1, scenario, "test")
+    layout = simulator.layout
     if out is None:
         out = next(path for count in itertools.count(1) if not (path := Path(f"runs/demo-{count}")).exists())
-    say("The first run also compiles the simulator, which takes a moment.")
     # The planner under the action "planned" knows no operating rules.
-    action: dict[str, Any] = {} if layout.ruled else {"action": "planned"}
-    train(make_recipe("ppo", scenario, seed=seed, steps=steps, validation_episodes=32, **action), out)
+    changes: dict[str, Any] = {} if layout.ruled else {"action": "planned"}
+    # A scenario with a validation split is scored on all of that.
+    if not any(episode.split == "validation" for episode in simulator.scenario.episodes):
+        changes["validation_episodes"] = 32
+    train(scenario, out=out, seed=seed, steps=steps, learner="numpy", **changes)
     comparison = compare(
         {"ppo": out, **{name: name for name in fitting_baselines(layout, chosen=False)}}, scenario, seed=seed
     )

@@ -1,17 +1,12 @@
 import os
 import shlex
 import sys
-from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from hydrofpv_cli import options
-
-
-def _conflicts(asked: Iterable[tuple[str, Any]], stored: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in asked if key != "steps" and value != stored[key]}
 
 
 def command(
@@ -39,40 +34,33 @@ def command(
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from hydrofpv_cli.leaderboard import percent
     from hydrofpv_cli.output import say
-    from hydrofpv_env.errors import InputError, require_extra
+    from hydrofpv_env.errors import InputError, unknown
+    from hydrofpv_policies import train
+    from hydrofpv_policies.training.recipe import Recipe
+    from hydrofpv_policies.training.run_folder import read_record
 
-    require_extra("train", "stable_baselines3", "torch", "tensorboard")
-    from hydrofpv_policies.training import run_folder
-    from hydrofpv_policies.training.recipe import Recipe, make_recipe, released_recipe
-
-    flags = {"algo": algo, "scenario": scenario, "seed": seed, "steps": steps, "warm_start": warm_start}
     given = options.pairs("--set", changes)
-    for key in {"env", "settings"} & set(given):
-        raise InputError(f"Give {key} as --{key}, not through --set.")
+    for key in given:
+        if key in ("env", "settings"):
+            raise InputError(f"Give {key} as --{key}, not through --set.")
+        if key not in Recipe.model_fields:
+            raise unknown("recipe key", key, Recipe.model_fields)
+    flags = {"algo": algo, "scenario": scenario, "seed": seed, "steps": steps, "warm_start": warm_start}
     given |= {key: value for key, value in flags.items() if value is not None}
-    if resume and overwrite:
-        raise InputError("Pass either --resume or --overwrite.")
-    stored = dict(Recipe(**run_folder.read_record(out)["settings"])) if resume else {}
-    arguments = {"algo": "ppo", "scenario": "synthetic", **({} if settings else stored), **given}
-    arguments |= {key: given.get(key, stored[key]) for key in ("algo", "scenario") if stored}
-    arguments["env"] = {**arguments.get("env", {}), **options.environment(env)}
-    recipe = make_recipe(settings=settings, **arguments)
-    if resume and _conflicts(released_recipe(settings=settings, **arguments), stored):
-        for key, value in _conflicts(recipe, stored).items():
-            raise InputError(
-                f"The run in {out} has {key} = {stored[key]!r}, so it cannot resume with {value!r}."
-            )
-
-    from hydrofpv_policies.training import loop
-
     try:
-        if resume:
-            record = loop.resume(out, steps=recipe.steps if "steps" in given else None)
-        else:
-            record = loop.train(recipe, out, overwrite, command=shlex.join(["hydrofpv", *sys.argv[1:]]))
+        train(
+            out=out,
+            env=options.environment(env),
+            settings=settings,
+            resume=resume,
+            overwrite=overwrite,
+            command=shlex.join(["hydrofpv", *sys.argv[1:]]),
+            **given,
+        )
     except KeyboardInterrupt:
         say(f"Stopped. To go on: hydrofpv train --out {shlex.quote(str(out))} --resume")
         raise typer.Exit(130) from None
+    record = read_record(out)
     best = next(point for point in record["curve"] if point["steps"] == record["best_steps"])
     print(
         f"Trained {record['steps']:,} steps in {record['seconds']:.0f} s. The agent in {out} is from step "

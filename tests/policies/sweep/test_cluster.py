@@ -26,9 +26,8 @@ TINY = {
     "batch_size": [32],
     "checkpoints": [1],
     "validation_episodes": [2],
-    "cloning_steps": [48],
-    "cloning_rounds": [1],
 }
+CLONING = {"cloning_steps": [48], "cloning_rounds": [1]}
 # A teacher runs in the middle of a run, so it can kill its worker at a known point and without timing.
 TEACHER = """
 import os, pathlib, signal
@@ -106,7 +105,8 @@ def test_sweep_survives_a_killed_worker_and_equals_a_serial_one(
     river = write_river(tmp_path / "inputs")
     first = run_sweep(make_grid(scenarios=[river], changes=TINY), "inputs", serial=True)
     agent = first["configurations"][0]["runs"][0]["folder"]
-    runs = make_grid(["ppo"], [river], range(3), changes={**TINY, "warm_start": ["fatal_teacher:act", agent]})
+    changes = {**TINY, **CLONING, "warm_start": ["fatal_teacher:act", agent]}
+    runs = make_grid(["ppo"], [river], range(3), changes=changes)
     # No worker can read the scenario's files or the teaching agent's.
     shutil.rmtree("inputs")
 

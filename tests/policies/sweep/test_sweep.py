@@ -9,6 +9,7 @@ from hydrofpv_env import InputError
 from hydrofpv_env.support.files import staged
 from hydrofpv_policies.sweep import runner, worker
 from hydrofpv_policies.sweep.grid import make_grid
+from hydrofpv_policies.training import run_folder
 
 pytest.importorskip("stable_baselines3")
 
@@ -102,6 +103,22 @@ def test_a_run_that_was_trained_on_is_neither_counted_nor_replaced(sweep, cli):
     assert json.loads((folder / "seed-0/run.json").read_text())["steps"] == 128
 
 
+def test_a_configuration_that_was_begun_with_an_unused_setting_is_found_and_gains_seeds(sweep, monkeypatch):
+    with monkeypatch.context() as earlier_release:
+        earlier_release.setattr(runner, "refuse_unused", lambda *_: None)
+        sweep("--seeds 1 --set tau=0.5")
+    assert sweep("--seeds 2 --set tau=0.5").counts == (1, 1, 0)
+
+
+def test_a_sweep_on_numpy_needs_no_train_extra_and_keeps_no_log_without_it(sweep, monkeypatch):
+    for library in ("torch", "stable_baselines3", "tensorboard", "tensorboard.summary"):
+        monkeypatch.setitem(sys.modules, library, None)
+    (folder,) = sweep("--seeds 1").folders
+    assert {path.name for path in (folder / "seed-0").iterdir()} == set(run_folder.FILES)
+    assert "torch" not in run_folder.read_record(folder / "seed-0")["versions"]
+    assert "'train' extra" in sweep("--seeds 1 --set learner=sb3").err
+
+
 def test_a_failed_run_stops_no_other_and_is_tried_again(sweep, monkeypatch):
     monkeypatch.delitem(sys.modules, "moody", raising=False)
     Path("moody.py").write_text("def act(obs):\n    return float(open('mood').read())\n")
@@ -135,6 +152,8 @@ def test_an_agent_from_a_later_release_counts_as_failed(sweep, monkeypatch):
         ("--set gamma=0.5 --set gamma=2", "gamma is 2"),
         ("--set gama=0.5", "Did you mean 'gamma'"),
         ("--set seed=1", "option of its own"),
+        ("--set tau=0.5", "would ignore tau"),
+        ("--algo ppo --algo sac --set tau=0.5 --set tau=0.6", "'ppo tiny tau=0.5' would ignore tau"),
         ("--set warm_start=nobody", "Unknown policy"),
         ("--scenario absent.toml", "absent.toml"),
         ("--seed -1", "seed is -1"),

@@ -16,8 +16,8 @@ from hydrofpv_env import load_scenario
 from hydrofpv_policies.agents.agent import read_description
 from hydrofpv_policies.training import ppo
 from hydrofpv_policies.training.batches import Batches
-from hydrofpv_policies.training.recipe import make_recipe
 from hydrofpv_policies.training.sb3_learner import Sb3Learner
+from hydrofpv_policies.training.tuning import make_recipe
 
 CASCADE = "prosumer-cascade"
 
@@ -25,8 +25,8 @@ CASCADE = "prosumer-cascade"
 @pytest.mark.parametrize(("activation", "layers"), [("relu", [8, 6]), ("tanh", [5]), ("relu", [])])
 def test_an_update_is_that_of_stable_baselines_and_checkpoints_pass_between_the_two(activation, layers):
     settings = {"num_envs": 4, "n_steps": 8, "batch_size": 32, "n_epochs": 3, "clip_range": 0.1}
-    recipe = make_recipe("ppo", CASCADE, activation=activation, layers=layers, **settings)
-    ours, theirs = (kind(recipe, load_scenario(CASCADE), 24) for kind in (ppo.NumpyPpo, Sb3Learner))
+    recipe = make_recipe("ppo", CASCADE, activation=activation, **settings).replace(layers=layers)
+    ours, theirs = (kind(recipe, load_scenario(CASCADE)) for kind in (ppo.NumpyPpo, Sb3Learner))
     ours.restore(theirs.state(), 0)
     model, rng = theirs.model, np.random.default_rng(0)
     buffer = model.rollout_buffer
@@ -68,8 +68,8 @@ def test_the_advantages_are_those_of_stable_baselines():
 
 @pytest.mark.parametrize(("num_envs", "peers"), [(16, 4), (18, 2), (9, 1)])
 def test_peers_share_all_their_episodes_and_groups_start_apart(num_envs, peers):
-    recipe = make_recipe("ppo", CASCADE, learner="numpy", num_envs=num_envs, peers=4, stagger=True)
-    envs, endings = Batches(recipe, load_scenario(CASCADE), 24), []
+    recipe = make_recipe("ppo", CASCADE, learner="numpy", num_envs=num_envs, stagger=True).replace(peers=4)
+    envs, endings = Batches(recipe, load_scenario(CASCADE)), []
     envs.reset(0)
     for _ in range(60):
         inputs, _, ended = envs.step(

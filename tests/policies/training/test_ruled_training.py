@@ -12,7 +12,7 @@ from hydrofpv_policies.agents.actions import outputs_for, releases_of
 from hydrofpv_policies.agents.features import inputs_for
 from hydrofpv_policies.policy import actions_for
 from hydrofpv_policies.training.batches import Batches, actions_of, first_seed
-from hydrofpv_policies.training.recipe import make_recipe
+from hydrofpv_policies.training.tuning import make_recipe
 from hydrofpv_policies.view import Reader
 
 SITE = """
@@ -106,7 +106,7 @@ def test_an_experts_release_can_be_copied(plants, site):
 def test_the_lead_adds_up_to_the_net_revenue(plants, site):
     recipe = make_recipe("ppo", site(plants), reward="lead", num_envs=2, peers=2, stagger=False)
     scenario, rng, total = load_scenario(recipe.scenario), np.random.default_rng(0), 0.0
-    envs, plain = Batches(recipe, scenario, 12), HydroVectorEnv(2, scenario, version=1, contract_guard=True)
+    envs, plain = Batches(recipe, scenario), HydroVectorEnv(2, scenario, version=1, contract_guard=True)
     envs.reset(0)
     obs = plain.reset(seed=[first_seed(0, 0)] * 2)[0]
     for outputs in rng.uniform(-1, 1, (48, 2, 1)):
@@ -120,7 +120,7 @@ def test_the_lead_is_refused_where_it_cannot_be_worked_out(site):
     with pytest.raises(InputError, match="needs the learner 'numpy'"):
         make_recipe("sac", site(POND), reward="lead")
     with pytest.raises(InputError, match="needs operating rules"):
-        Batches(make_recipe("ppo", "synthetic", reward="lead"), load_scenario("synthetic"), 12)
+        Batches(make_recipe("ppo", "synthetic", reward="lead"), load_scenario("synthetic"))
     with pytest.raises(InputError, match="PPO without a warm start"):
         make_recipe("ppo", site(POND), learner="numpy", warm_start="flat")
 

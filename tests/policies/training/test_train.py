@@ -16,26 +16,36 @@ import torch
 from safetensors.torch import load, save
 
 from hydrofpv_env import InputError, load_scenario
+from hydrofpv_env.envs.vector import HydroVectorEnv
 from hydrofpv_env.simulator import Simulator
 from hydrofpv_policies import evaluate, load_agent, make_policy
 from hydrofpv_policies.agents.actions import outputs_for, releases_of
-from hydrofpv_policies.agents.features import network_inputs
 from hydrofpv_policies.policy import releases_for
 from hydrofpv_policies.training import loop, models, run_folder
-from hydrofpv_policies.training.recipe import ALGORITHMS, make_recipe
-from hydrofpv_policies.training.stepping import LearnerEnv
+from hydrofpv_policies.training.batches import Batches, first_seed
+from hydrofpv_policies.training.recipe import ALGORITHMS
+from hydrofpv_policies.training.sb3_env import Sb3Env
+from hydrofpv_policies.training.tuning import make_recipe
 from hydrofpv_policies.water_price_action import WaterPriceAction
 from rivers import random_scenario
 
 SMALL = {
     "num_envs": 8,
-    "n_steps": 16,
     "batch_size": 64,
-    "learning_starts": 64,
     "checkpoints": 2,
     "validation_episodes": 2,
 }
-FLAGS = [word for key, value in SMALL.items() for word in ("--set", f"{key}={value}")]
+
+
+def small(algo="ppo"):
+    return SMALL | ({"n_steps": 16} if algo == "ppo" else {"learning_starts": 64})
+
+
+def as_flags(settings):
+    return [word for key, value in settings.items() for word in ("--set", f"{key}={value}")]
+
+
+FLAGS = as_flags(small())
 
 
 def record(folder):
@@ -48,13 +58,14 @@ def contents(folder):
 
 @pytest.mark.parametrize("algo", ALGORITHMS)
 def test_the_numpy_agent_acts_as_the_torch_model_does(algo, tmp_path):
-    recipe = make_recipe(algo, "synthetic", steps=256, learner="sb3", inputs="full", **SMALL)
+    recipe = make_recipe(algo, "synthetic", steps=256, learner="sb3", inputs="full", **small(algo))
     scenario = load_scenario("synthetic")
-    env = LearnerEnv(recipe, scenario, 12)
+    env, layout = Sb3Env(Batches(recipe, scenario)), recipe.env_options.layout(scenario)
     model = models.build(recipe, env).learn(256)
-    models.export(model, recipe, env.reader.layout).save(tmp_path)
-    agent, inputs = load_agent(tmp_path, env), env.reset()
-    np.testing.assert_allclose(network_inputs(env.view), inputs)
+    models.export(model, recipe, layout).save(tmp_path)
+    agent, inputs = load_agent(tmp_path, layout), env.reset()
+    obs = HydroVectorEnv(8, scenario).reset(seed=first_seed(0, 0))[0]
+    np.testing.assert_allclose(agent.inputs(agent.reader.view(obs)), inputs)
     np.testing.assert_allclose(agent.outputs(inputs), model.predict(inputs, deterministic=True)[0], atol=1e-5)
 
     fresh = models.build(recipe.replace(seed=1), env)
@@ -64,7 +75,8 @@ def test_the_numpy_agent_acts_as_the_torch_model_does(algo, tmp_path):
 
 @pytest.mark.parametrize("algo", ALGORITHMS)
 def test_a_run_records_itself_keeps_its_best_checkpoint_and_resumes(algo, cli, tmp_path):
-    start = ("train", "--algo", algo, "--scenario", "prosumer-cascade", "--seed", 3, "--out", "run", *FLAGS)
+    start = ("train", "--algo", algo, "--scenario", "prosumer-cascade", "--seed", 3, "--out", "run")
+    start += tuple(as_flags(small(algo)))
     assert cli(*start, "--steps", 256).code == 0
     folder = tmp_path / "run"
     first = record(folder)
@@ -106,6 +118,8 @@ def test_a_seed_fixes_the_run_and_a_run_is_never_overwritten_silently(cli, tmp_p
         (("--steps", -1), "steps"),
         (("--settings", "none.toml"), "Unknown settings"),
         (("--env", "split=test"), "cannot set split"),
+        (("--set", "out=elsewhere"), "Unknown recipe key 'out'"),
+        (("--set", "buffer_size=100"), "would ignore buffer_size"),
         (("--resume",), "holds no run"),
     ],
 )
@@ -118,7 +132,7 @@ def test_bad_settings_are_refused_before_anything_is_written(flags, cause, cli, 
 @pytest.fixture(scope="module")
 def finished_run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("finished")
-    loop.train(make_recipe("ppo", "prosumer-cascade", steps=128, **SMALL), folder, progress=False)
+    loop.start(make_recipe("ppo", "prosumer-cascade", steps=128, **small()), folder, progress=False)
     return folder
 
 
@@ -242,7 +256,7 @@ def test_an_interrupted_run_leaves_a_whole_checkpoint(stop, tmp_path):
 def test_cloning_learns_most_of_what_an_expert_captures(expert, action, tmp_path):
     settings = {"cloning_steps": 30_000, "cloning_rounds": 2, "cloning_epochs": 6, "validation_episodes": 8}
     recipe = make_recipe("ppo", "synthetic", steps=0, warm_start=expert, action=action, **settings)
-    assert loop.train(recipe, tmp_path, progress=False)["curve"][0]["capture"] > 0.5
+    assert loop.start(recipe, tmp_path, progress=False)["curve"][0]["capture"] > 0.5
 
 
 @pytest.mark.parametrize("mode", ["ramp", "range", "line"])
@@ -278,15 +292,17 @@ def test_training_reads_no_test_data(tmp_path):
     first_test = base.split("test")[0].start
     spoiled = base.replace(price=np.where(np.arange(len(base.price)) < first_test, base.price, -base.price))
     recipe = make_recipe(
-        "ppo", "synthetic", steps=8192, **{**SMALL, "num_envs": 64, "validation_episodes": 64}
+        "ppo", "synthetic", steps=8192, **{**small(), "num_envs": 64, "validation_episodes": 64}
     )
     for name, scenario in (("a", base), ("b", spoiled)):
         assert Simulator(1, scenario).episodes[-1].split == "train"
-        loop.train(recipe, tmp_path / name, progress=False, scenario=scenario)
+        loop.start(recipe, tmp_path / name, progress=False, scenario=scenario)
     assert record(tmp_path / "a")["curve"] == record(tmp_path / "b")["curve"]
 
 
-def test_the_demo_trains_an_agent_that_is_level_with_mpc(cli, tmp_path):
+def test_the_demo_trains_an_agent_that_is_level_with_mpc_without_the_train_extra(cli, tmp_path, monkeypatch):
+    for library in ("torch", "stable_baselines3", "tensorboard", "tensorboard.summary"):
+        monkeypatch.setitem(sys.modules, library, None)
     result = cli("demo", "--json", "-")
     scores = json.loads(result.out)["policies"]
     assert (

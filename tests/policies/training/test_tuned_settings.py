@@ -7,7 +7,9 @@ from pathlib import Path
 import pytest
 
 import hydrofpv_policies
-from hydrofpv_policies.training.recipe import Recipe, make_recipe, released_recipe
+from hydrofpv_policies.training.older_runs import former_recipes
+from hydrofpv_policies.training.recipe import Recipe
+from hydrofpv_policies.training.tuning import make_recipe, make_request
 
 RELEASED = Path(__file__).parents[2] / "released/format-1"
 SMALL = "--scenario river.toml --steps 8192 --set layers=[4] --set checkpoints=1 --set validation_episodes=2"
@@ -50,7 +52,7 @@ def test_a_run_resumes_under_the_defaults_that_it_began_with(cli, tmp_path):
     [("prosumer-cascade", {}), ("synthetic", {"warm_start": "mpc"}), ("synthetic", {"action": "planned"})],
 )
 def test_other_kinds_of_run_keep_the_released_defaults(scenario, changes):
-    assert make_recipe("ppo", scenario, **changes) == released_recipe("ppo", scenario, **changes)
+    assert former_recipes(make_request("ppo", scenario, **changes)) == []
 
 
 @pytest.mark.usefixtures("colorado_files")
@@ -63,3 +65,13 @@ def test_a_task_takes_its_own_settings_for_each_algorithm(tmp_path):
     (tmp_path / "own.toml").write_text("gamma = 0.5\n[sac]\ngamma = 0.6\n")
     gammas = [make_recipe(algo, "glen-canyon", tmp_path / "own.toml").gamma for algo in ("ppo", "sac")]
     assert gammas == [0.5, 0.6]
+
+
+def test_only_the_user_gives_stable_baselines_what_was_tuned_for_numpy():
+    request = make_request("ppo", "synthetic", learner="sb3")
+    recipes = request.recipe(), *former_recipes(request)
+    assert [(recipe.stagger, recipe.least_water_price) for recipe in recipes[:2]] == [
+        (False, 0),
+        (True, 0.12),
+    ]
+    assert make_recipe("ppo", "synthetic", learner="sb3", stagger=True).stagger
