@@ -52,6 +52,7 @@ CASES: dict[str, Callable[[], Callable[[], None]]] = {
 
 def serve() -> None:
     """Run each case that standard input names, and print its processor seconds."""
+    gym.logger.min_level = gym.logger.ERROR  # Each process would be told that -v1 is newer than -v0.
     task_of = functools.cache(lambda case: CASES[case]())
     for line in sys.stdin:
         task = task_of(line.strip())
@@ -63,7 +64,7 @@ def serve() -> None:
 @contextlib.contextmanager
 def worker(tree: Path) -> Iterator[Callable[[str], float]]:
     """A function that times a case in a process with the code of `tree`."""
-    command = [sys.executable, "-W", "ignore", "-c", "import slowdown; slowdown.serve()"]
+    command = [sys.executable, "-c", "import slowdown; slowdown.serve()"]
     names = variables(tree)
     names["PYTHONPATH"] += os.pathsep + str(Path(__file__).resolve().parent)
     pipe = subprocess.PIPE

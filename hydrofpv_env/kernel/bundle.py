@@ -87,13 +87,17 @@ def _declare(name: str) -> None:
 
         return field(bundle), emit
 
-    # Numba lets a function return an array that it was not given only if it counts references.
+    def getter(bundle: Any) -> Any:
+        return read(bundle)
+
+    def choose(bundle: Any) -> Any:
+        return getter if name in bundle.fields else None
+
+    # Numba names machine code after the function and its arguments' types, which all the fields share.
+    getter.__qualname__ = f"get_{name}"
+    # It lets a function return an array that it was not given only if it counts references.
     options = {"_nrt": True, "forceinline": True}
-
-    def attribute(bundle):  # type: ignore[no-untyped-def]  # Numba wants it declared just as the lambda is.
-        return (lambda bundle: read(bundle)) if name in bundle.fields else None
-
-    extending.overload_attribute(BundleType, name, jit_options=options)(attribute)
+    extending.overload_attribute(BundleType, name, jit_options=options)(choose)
 
 
 def _load(context: Any, builder: Any, field: Any, address: Any, start: int) -> Any:

@@ -56,11 +56,14 @@ def _mover(lanes: int) -> Any:
     floats = ir.VectorType(ir.FloatType(), lanes)
 
     def repeated(builder: Any, value: Any) -> Any:
-        row = builder.insert_element(ir.Constant(floats, None), value, _INT(0))
+        row = builder.insert_element(ir.Constant(ir.VectorType(value.type, lanes), None), value, _INT(0))
         return builder.shuffle_vector(row, row, ir.Constant(ir.VectorType(_INT, lanes), None))
 
     def copy(typing: Any, source: Any, start: Any, target: Any, column: Any, scaling: Any) -> Any:
-        """Copy float32s. With `scaling` (shift, scale, bound), as (x − shift) · scale within ±bound."""
+        """Copy float32s. With `scaling` (shift, scale, bound), as (x − shift) · scale within ±bound.
+
+        That is worked out in the precision of `scaling`.
+        """
 
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
             pointer = floats.as_pointer()
@@ -69,9 +72,12 @@ def _mover(lanes: int) -> Any:
                 shift, scale, top = (
                     repeated(builder, value) for value in cgutils.unpack_tuple(builder, values[4])
                 )
+                widened = scaling.dtype == types.float64
+                row = builder.fpext(row, shift.type) if widened else row
                 row, bottom = builder.fmul(builder.fsub(row, shift), scale), builder.fneg(top)
                 row = builder.select(builder.fcmp_ordered("<", row, top), row, top)
                 row = builder.select(builder.fcmp_ordered(">", row, bottom), row, bottom)
+                row = builder.fptrunc(row, floats) if widened else row
             builder.store(row, _address(context, builder, target, values[2], values[3], pointer), align=4)
 
         return types.void(source, types.intp, target, types.intp, scaling), emit

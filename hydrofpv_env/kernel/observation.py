@@ -157,6 +157,10 @@ def _values(
         change = filling_release(plant, sun * plant.export_mwh, lake.mwh_per_m3[env]) - lake.release_m3[env]
         change /= ramp_towards(plant, change)
         obs[env, own + TO_FILL] = clip(change, -DECISION_BOUND, DECISION_BOUND)
+        if LANES <= hours <= shown.left[env]:
+            scaling = value, 2.0, DECISION_BOUND
+            _copy(obs, env * size + PRICES, obs, env * size + own + MARGINS, hours, scaling)
+            continue
         for k in range(hours):
             margin = clip(2 * (obs[env, PRICES + k] - value), -DECISION_BOUND, DECISION_BOUND)
             obs[env, own + MARGINS + k] = margin if k < shown.left[env] else 0.0
@@ -231,7 +235,9 @@ def _lake(
         prefetch(tape.curves, row)
         prefetch(tape.curves, row + 1)
     _place(shown, count)
-    for env in range(count):
+    for lane in range(count):
+        # Unsigned, because LLVM fails to drop this loop's checks for a negative index.
+        env = uint32(lane)
         obs[env, own + RELEASE], obs[env, own + STORAGE] = shown.release[env], shown.storage[env]
         obs[env, own + OWED], obs[env, own + OWED_RATE] = shown.owed[env], shown.owed_rate[env]
         obs[env, own + WATER_PRICE] = _water_price(tape.curves[shown.row[env], at], shown, env)
