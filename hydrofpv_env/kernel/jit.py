@@ -1,8 +1,10 @@
 """`numba.njit` with the project's options, and a disk cache that never goes stale."""
 
 import functools
+import inspect
 import logging
 from collections.abc import Callable
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -12,12 +14,13 @@ from numba.core import event
 
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.kernel.bundle import Bundle
+from hydrofpv_env.kernel.compile_cache import Signature, dispatcher_for, is_kernel
 from hydrofpv_env.kernel.fingerprint import fingerprint
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _log = logging.getLogger(__name__)
-_dispatchers: set[object] = set()
+_PLAIN_TYPES = frozenset({bool, int, float, type(None)})
 _entry_points: dict[object, Any] = {}
 
 
@@ -28,26 +31,27 @@ class Kernel:
         if numba.config.DISABLE_JIT:
             raise InputError("The simulator runs only as compiled code. Unset NUMBA_DISABLE_JIT.")
         functools.update_wrapper(self, function)
-        self._function = function
+        self._function = cast(FunctionType, function)
+        self.dispatchers: dict[Signature, Any] = {}
         self.options = {"error_model": "numpy", "no_cfunc_wrapper": True, **options}
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
-        return self.dispatcher(*arguments, **named)
+        if named or len(arguments) != self._function.__code__.co_argcount:
+            bound = inspect.signature(self._function).bind(*arguments, **named)
+            bound.apply_defaults()
+            arguments = bound.args
+        return entry_point(self, *arguments)(*arguments)
 
     def __reduce__(self) -> str:
         return self._function.__name__
 
-    @functools.cached_property
-    def dispatcher(self) -> Any:
+    def machine_code(self, signature: Signature) -> Any:
         """The form that Python calls. It is made late, once all that the function names is defined."""
-        # Numba names the cache's files after the function.
-        self._function.__qualname__ += "_" + fingerprint(self)
-        try:
-            dispatcher = numba.njit(self._function, cache=True, nogil=True, **self.options)
-        except RuntimeError:  # No cache folder is writable.
-            dispatcher = numba.njit(self._function, nogil=True, **self.options)
-        _dispatchers.add(dispatcher)
-        return dispatcher
+        if signature not in self.dispatchers:
+            made = dispatcher_for(self._function, fingerprint(self), signature, nogil=True, **self.options)
+            # Machine code lives as long as its dispatcher, so one that another thread has made must stay.
+            self.dispatchers.setdefault(signature, made)
+        return self.dispatchers[signature].compile(signature)
 
     @functools.cached_property
     def callee(self) -> Any:
@@ -59,9 +63,9 @@ class _CompileLog(event.Listener):  # type: ignore[misc]
     """Logs each kernel that is compiled. Numba sends no such event when it loads one from the cache."""
 
     def on_start(self, compiling: Any) -> None:
-        dispatcher = compiling.data["dispatcher"]
-        if dispatcher in _dispatchers:
-            _log.debug("Compiling %s", dispatcher.__name__)
+        function = compiling.data["dispatcher"].py_func
+        if is_kernel(function):
+            _log.debug("Compiling %s", function.__name__)
 
     def on_end(self, compiling: Any) -> None:
         pass
@@ -89,12 +93,16 @@ def inlined(function: Function) -> Function:
 
 def _kind(value: object) -> object:
     """What tells the types of compiled code apart, at a fraction of the cost of Numba's own check."""
+    if type(value) in _PLAIN_TYPES:
+        return type(value)
     if isinstance(value, np.ndarray):
         flags = value.flags
-        return value.dtype, value.ndim, flags.c_contiguous, flags.writeable, flags.aligned
+        return value.dtype, value.ndim, flags.c_contiguous, flags.fnc, flags.writeable, flags.aligned
     if isinstance(value, Bundle):
         return value._numba_type_
-    return tuple(map(_kind, value)) if isinstance(value, tuple) else type(value)
+    if isinstance(value, tuple):
+        return type(value), *map(_kind, value)
+    return (np.generic, value.dtype) if isinstance(value, np.generic) else numba.typeof(value)
 
 
 def call(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -115,6 +123,6 @@ def entry_point(function: Function, *example: object) -> Function:
     The check would cost several times a whole step. Whoever keeps the result must keep to the same types.
     """
     key = function, _kind(example)
-    if key not in _entry_points:
-        _entry_points[key] = cast(Kernel, function).dispatcher.compile(tuple(map(numba.typeof, example)))
-    return cast(Function, _entry_points[key])
+    if (found := _entry_points.get(key)) is None:
+        found = _entry_points[key] = cast(Kernel, function).machine_code(tuple(map(numba.typeof, example)))
+    return cast(Function, found)

@@ -240,7 +240,7 @@ def test_compilation_needs_no_writable_cache_folder(tmp_path):
     (tmp_path / "trial.py").write_text(
         "from hydrofpv_env.kernel.jit import compiled\n"
         "@compiled\ndef double(x):\n    return 2 * x\n"
-        "print(double(21), double.dispatcher.stats.cache_path)\n"
+        "print(double(21), *(made.stats.cache_path for made in double.dispatchers.values()))\n"
     )
     homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked / "below"))
     output = subprocess.check_output(

@@ -103,6 +103,20 @@ def test_a_call_with_other_types_gets_its_own_machine_code():
     assert [call(last, given) for given in (values, values.astype(np.int32), values[::2])] == [4, 4, 3]
 
 
+def test_records_of_other_fields_and_arrays_in_other_orders_get_their_own_machine_code():
+    level, corner = lean(lambda record: record.level), lean(lambda grid: grid[0, 1])
+    first = np.array([(1.0, 2.0)], [("level", float), ("flow", float)])[0]
+    second = np.array([(1.0, 2.0)], [("flow", float), ("level", float)])[0]
+    assert (level(first), level(second)) == (1.0, 2.0)
+    grid = np.arange(16.0).reshape(4, 4)
+    assert [corner(given) for given in (grid, grid.T, grid[::2, ::2])] == [1, 4, 2]
+
+
+def test_python_may_name_arguments_and_leave_out_those_with_defaults():
+    shifted = lean(lambda value, shift=10: value - shift)
+    assert (shifted(1), shifted(1, 2), shifted(shift=1, value=5)) == (-9, -1, 4)
+
+
 @pytest.mark.parametrize(
     ("file", "old", "new", "expected"),
     [
@@ -124,7 +138,8 @@ def test_an_edit_to_what_a_function_never_reads_keeps_its_cache(project):
     edit(project / "far/origin.py", "UNUSED = 5", "UNUSED = 6")
     result = imported_anew()
     assert result(1) == 1112
-    assert result.dispatcher.stats.cache_hits and not result.dispatcher.stats.cache_misses
+    (dispatcher,) = result.dispatchers.values()
+    assert dispatcher.stats.cache_hits and not dispatcher.stats.cache_misses
 
 
 def test_every_kernel_has_the_same_fingerprint_in_another_process():
