@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from hydrofpv_env.support.arrays import Floats, Indices
+from hydrofpv_policies.solvers.milp.interrupts import DeferredErrors
 
 ABSENT = -1
 STALL = 0.04
@@ -136,13 +137,19 @@ class Solver:
         """Whether the last solve proved that there is no solution."""
         return bool(self._highs.getModelStatus() == _STATUS.kInfeasible)
 
+    def _run(self) -> None:
+        self._highs.run()
+        # Another run may have more memory, so this must not pass for the program's own result.
+        if self._highs.getModelStatus() == _STATUS.kMemoryLimit:
+            raise MemoryError("HiGHS ran out of memory.")
+
     def solve(self) -> Solution | None:
         """The optimum of a linear program, or None unless HiGHS has proven one."""
-        self._highs.run()
+        self._run()
         if self._highs.getModelStatus() not in (_STATUS.kOptimal, _STATUS.kInfeasible):
             # A start that is ill-conditioned can end in no verdict at all.
             self._highs.clearSolver()
-            self._highs.run()
+            self._run()
         return self._found() if self._highs.getModelStatus() == _STATUS.kOptimal else None
 
     def branch(
@@ -154,20 +161,23 @@ class Solver:
         seconds, that ends the search at the same point on every run. It also ends when `patience` checks
         have closed less than STALL of the gap.
         """
-        highs = self._highs
+        highs, errors = self._highs, DeferredErrors()
         gaps: list[float] = []
 
         def check(event: Any) -> None:
-            tick()
+            errors.call(tick)
             gaps.append(event.data_out.mip_primal_bound - event.data_out.mip_dual_bound)
             stalled = len(gaps) > patience and (1 - STALL) * gaps[-1 - patience] < gaps[-1] < np.inf
-            event.interrupt(stalled or len(gaps) > work)
+            event.interrupt(errors.has_any or stalled or len(gaps) > work)
 
         if start is not None:
             highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
         highs.cbMipInterrupt.subscribe(check)
-        highs.run()
-        highs.cbMipInterrupt.unsubscribe(check)
+        try:
+            with errors.deferring():
+                self._run()
+        finally:
+            highs.cbMipInterrupt.unsubscribe(check)
         info, proven = highs.getInfo(), highs.getModelStatus() in _BOUNDED
         feasible = info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
         return self._found() if feasible else None, -info.mip_dual_bound if proven else np.inf
