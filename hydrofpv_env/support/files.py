@@ -15,11 +15,10 @@ from hydrofpv_env.errors import InputError
 def write_atomic(path: str | Path, content: str | bytes) -> None:
     """Replace `path` with `content` in one step, creating its folder if need be."""
     target = Path(path)
-    if target.is_dir():
-        raise InputError(f"Cannot write {target}: it is a folder.")
-    scratch = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.part")
-    try:
+    with _refusals(target):
+        _require_replaceable(target)
         target.parent.mkdir(parents=True, exist_ok=True)
+        scratch = target.with_name(_scratch_name(target))
         try:
             with scratch.open("wb") as stream:
                 stream.write(content.encode() if isinstance(content, str) else content)
@@ -28,8 +27,46 @@ def write_atomic(path: str | Path, content: str | bytes) -> None:
             scratch.replace(target)
         finally:
             scratch.unlink(missing_ok=True)
+
+
+def require_writable(path: str | Path) -> None:
+    """Refuse now a path that `write_atomic` would refuse later, and leave all as it was."""
+    target = Path(path)
+    with _refusals(target):
+        _require_replaceable(target)
+        nearest = nearest_existing(target.parent)
+        if not nearest.is_dir():
+            raise InputError(f"Cannot write {target}: {nearest} is not a folder.")
+        # Only a write tells: permission bits say nothing of read-only mounts, access lists or a full disk.
+        trial = nearest / _scratch_name(target)
+        try:
+            trial.write_bytes(b"\n")
+        finally:
+            trial.unlink(missing_ok=True)
+
+
+def nearest_existing(folder: Path) -> Path:
+    """The folder itself, or else the first thing above it that is there."""
+    return next(path for path in (folder, *folder.parents) if path.exists() or path.is_symlink())
+
+
+def _scratch_name(target: Path) -> str:
+    return f".{target.name}.{uuid.uuid4().hex[:8]}.part"
+
+
+def _require_replaceable(target: Path) -> None:
+    if target.is_dir():
+        raise InputError(f"Cannot write {target}: it is a folder.")
+    if target.exists() and not target.is_file():
+        raise InputError(f"Cannot write {target}: it is a device or a pipe, which a file would replace.")
+
+
+@contextmanager
+def _refusals(target: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
-        raise InputError(f"Cannot write {target}: {error.strerror}.") from error
+        raise InputError(f"Cannot write {target}: {error.strerror or error}.") from error
 
 
 @contextmanager

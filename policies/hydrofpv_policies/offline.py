@@ -19,7 +19,7 @@ from hydrofpv_env.scenario import Episode
 from hydrofpv_env.scenarios import BUILT_IN
 from hydrofpv_env.simulator import Simulator
 from hydrofpv_env.support import size_limits
-from hydrofpv_env.support.files import staged
+from hydrofpv_env.support.files import require_writable, staged
 from hydrofpv_policies.evaluation.episodes import actor, run
 from hydrofpv_policies.external.policy import ExternalPolicy
 from hydrofpv_policies.policy import HindsightPolicy
@@ -124,6 +124,7 @@ def _place(dataset_id: str, overwrite: bool) -> tuple[str | None, Path]:
         raise InputError(f"{target} exists and is not a dataset. Choose another id.")
     if target.exists() and not overwrite:
         raise InputError(f"The dataset {dataset_id} exists in {target}. Pass --overwrite or another version.")
+    require_writable(target / "data" / "metadata.json")
     return namespace, target
 
 

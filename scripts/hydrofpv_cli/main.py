@@ -18,6 +18,7 @@ from typing import Annotated
 import typer
 
 from hydrofpv_cli import commands, data, studies
+from hydrofpv_cli.streams import outlasting_readers
 
 COMPILING = "Compiling for this machine, which takes a while. Later runs reuse the result."
 
@@ -95,7 +96,7 @@ def main(arguments: list[str] | None = None) -> None:
     app.callback()(_own_options)
     app.add_typer(_group(data, data.__doc__), name="data")
     app.add_typer(_group(studies, studies.__doc__), name="study")
-    with warnings.catch_warnings(), _saying_when_compiling():
+    with outlasting_readers(), warnings.catch_warnings(), _saying_when_compiling():
         warnings.showwarning = _show_warning
         try:
             app(arguments, prog_name="hydrofpv")

@@ -6,11 +6,41 @@ from typing import Annotated, Any
 
 import typer
 
-Json = Annotated[
-    str | None,
-    typer.Option("--json", metavar="FILE", help="Write the result as JSON; - prints it and nothing else."),
+FIGURE_FORMATS = ("png", "svg", "pdf")
+
+
+def _writable(context: typer.Context, parameter: typer.CallbackParam, path: Any) -> Any:
+    """Refuse a file that cannot be written, or that two options name, before the command does any work."""
+    from hydrofpv_env.errors import InputError
+    from hydrofpv_env.support.files import require_writable
+
+    flag = parameter.opts[0]
+    if path is not None and (flag, path) != ("--json", "-"):
+        require_writable(path)
+        other = context.meta.setdefault(f"{__name__}:{Path(path).resolve()}", flag)
+        if other != flag:
+            raise InputError(f"{other} and {flag} both name {path}. Give each a file of its own.")
+    return path
+
+
+def _writable_figure(context: typer.Context, parameter: typer.CallbackParam, path: Any) -> Any:
+    from hydrofpv_env.errors import unknown
+
+    if path is not None and (kind := Path(path).suffix[1:].lower()) not in FIGURE_FORMATS:
+        raise unknown("figure format", kind, FIGURE_FORMATS)
+    return _writable(context, parameter, path)
+
+
+def output_file(summary: str, *flags: str) -> Any:
+    """An option that names a file to write."""
+    return typer.Option(*flags, metavar="FILE", help=summary, callback=_writable)
+
+
+Json = Annotated[str | None, output_file("Write the result as JSON; - prints it and nothing else.", "--json")]
+Figure = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Where the figure goes (PNG, SVG or PDF).", callback=_writable_figure),
 ]
-Figure = Annotated[Path | None, typer.Option(metavar="FILE", help="Where the figure goes (PNG, SVG or PDF).")]
 Scenario = Annotated[str, typer.Option(metavar="NAME|FILE", help="A built-in scenario or a scenario file.")]
 Split = Annotated[str, typer.Option(metavar="train|fit|validation|test|all", help="Which episodes to use.")]
 Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Seed of all random draws.")]
@@ -27,7 +57,7 @@ AllowPickle = Annotated[
         "--allow-pickle", help="Load Stable-Baselines3's files and Zoo folders, which can run any code."
     ),
 ]
-Report = Annotated[Path | None, typer.Option(metavar="FILE", help="Write a self-contained HTML report.")]
+Report = Annotated[Path | None, output_file("Write a self-contained HTML report.")]
 
 
 def policy(summary: str) -> Any:

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from hydrofpv_env.errors import unknown
+from hydrofpv_env.errors import InputError
 from hydrofpv_env.support.files import to_json, write_atomic
 
 if TYPE_CHECKING:
@@ -21,7 +21,9 @@ if TYPE_CHECKING:
     from hydrofpv_policies.studies.result import Result
 
 FORMAT_VERSION = 1
-FIGURE_FORMATS = ("png", "svg", "pdf")
+
+# A path, if the user gave one, and the function that writes it.
+OutputFile = tuple[Path | None, Callable[[Path], object]]
 
 
 def table(title: str, headers: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> Table:
@@ -42,17 +44,37 @@ def frame_table(
     return table(title, list(columns), rows, text_columns)
 
 
-def show(payload: dict[str, Any], json_file: str | None, *parts: Table | str) -> None:
-    """Print `parts`, and write `payload` to `json_file`. With "-", print the JSON alone."""
+def show(
+    payload: dict[str, Any], json_file: str | None, *parts: Table | str, files: Iterable[OutputFile] = ()
+) -> None:
+    """Write `payload` to `json_file` and the `files`, then print `parts`. With "-", print the JSON alone.
+
+    A file that cannot be written, as on a disk that has filled up, costs none of the other results.
+    """
     document = {"format_version": FORMAT_VERSION, **payload}
-    if json_file == "-":
-        sys.stdout.write(to_json(document))
-        return
+    json_path = None if json_file is None or json_file == "-" else Path(json_file)
+    as_json: OutputFile = json_path, lambda path: write_atomic(path, to_json(document))
+    refusals = []
+    try:
+        for path, write in (as_json, *files):
+            try:
+                if path is not None:
+                    write(path)
+            except InputError as error:
+                refusals.append(str(error))
+    finally:
+        if json_file == "-":
+            sys.stdout.write(to_json(document))
+        else:
+            _print(parts)
+    if refusals:
+        raise InputError(" ".join(refusals))
+
+
+def _print(parts: Iterable[Table | str]) -> None:
     console = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 160)
     for part in parts:
         console.print(part, soft_wrap=isinstance(part, str))
-    if json_file is not None:
-        write_atomic(json_file, to_json(document))
 
 
 def say(message: str) -> None:
@@ -60,15 +82,8 @@ def say(message: str) -> None:
     print(message, file=sys.stderr)
 
 
-def check_figure(path: Path | None) -> None:
-    """Refuse a figure whose file name asks for an unknown format."""
-    if path is not None and (kind := path.suffix[1:].lower()) not in FIGURE_FORMATS:
-        raise unknown("figure format", kind, FIGURE_FORMATS)
-
-
 def save_figure(figure: "Figure", path: Path) -> None:
     """Write a figure in the format that its file name asks for."""
-    check_figure(path)
     content = io.BytesIO()
     figure.savefig(content, format=path.suffix[1:].lower(), dpi=110)
     write_atomic(path, content.getvalue())
@@ -82,7 +97,6 @@ def present(
     figure: Path | None,
     **files: str | None,
 ) -> None:
-    """Show a study and name its input `files`. The numbers come first, so a bad figure path loses none."""
-    show({**files, **study.to_dict()}, json_file, *parts)
-    if figure is not None:
-        save_figure(study.figure(), figure)
+    """Show a study and name its input `files`."""
+    drawing = figure, lambda path: save_figure(study.figure(), path)
+    show({**files, **study.to_dict()}, json_file, *parts, files=[drawing])

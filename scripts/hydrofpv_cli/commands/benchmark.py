@@ -50,15 +50,13 @@ def command(
     """Score policies on the frozen tasks."""
     from hydrofpv_cli.benchmark_tables import printed, skipped_lines
     from hydrofpv_cli.output import say, show
+    from hydrofpv_cli.report.benchmark import write_benchmark_report
     from hydrofpv_policies.benchmark import benchmark
 
     named, parallel = named_policies(policy) if policy else None, parallel and (os.cpu_count() or 1) > 1
     document = benchmark(named, task, split, against, seed, allow_pickle, parallel=parallel)
-    show(document, json_file, *printed(document))
+    page = report, lambda path: write_benchmark_report(document, path)
+    show(document, json_file, *printed(document), files=[page])
     if json_file == "-":
         for line in skipped_lines(document):
             say(line)
-    if report is not None:
-        from hydrofpv_cli.report.benchmark import write_benchmark_report
-
-        write_benchmark_report(document, report)

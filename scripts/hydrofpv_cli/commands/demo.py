@@ -23,6 +23,7 @@ def command(
     from hydrofpv_cli.output import show
     from hydrofpv_cli.report import write_report
     from hydrofpv_env.simulator import Simulator
+    from hydrofpv_env.support.files import require_writable
     from hydrofpv_policies import compare, train
     from hydrofpv_policies.evaluation.compare import without_failing_baselines
     from hydrofpv_policies.registry import fitting_baselines
@@ -31,6 +32,8 @@ def command(
     layout = simulator.layout
     if out is None:
         out = next(path for count in itertools.count(1) if not (path := Path(f"runs/demo-{count}")).exists())
+    report = out / "report.html"
+    require_writable(report)
     # The planner under the action "planned" knows no operating rules.
     changes: dict[str, Any] = {} if layout.ruled else {"action": "planned"}
     # A scenario with a validation split is scored on all of that.
@@ -43,5 +46,5 @@ def command(
     comparison = without_failing_baselines(comparison)
     document = comparison.to_dict()
     notes = LEGEND, *footnotes(document), f"`ppo` is the agent just trained, in {out}."
-    show(document, json_file, leaderboard(document), *notes)
-    write_report(comparison, out / "report.html")
+    page = report, lambda path: write_report(comparison, path)
+    show(document, json_file, leaderboard(document), *notes, files=[page])

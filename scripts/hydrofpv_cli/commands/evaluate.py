@@ -41,9 +41,7 @@ def command(
     ] = None,
     json_file: options.Json = None,
     report: options.Report = None,
-    csv: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write every hour of every episode.")
-    ] = None,
+    csv: Annotated[Path | None, options.output_file("Write every hour of every episode.")] = None,
     env: options.Env = None,
     seed: options.Seed = 0,
     allow_pickle: options.AllowPickle = False,
@@ -82,6 +80,7 @@ def command(
     """Score policies, or a plant's record, against the flat release and the optimum."""
     from hydrofpv_cli.leaderboard import LEGEND, footnotes, leaderboard, record_parts, rule_lines
     from hydrofpv_cli.output import show
+    from hydrofpv_cli.report import write_csv, write_report
     from hydrofpv_env.errors import InputError
     from hydrofpv_policies import compare
     from hydrofpv_policies.external.policy import import_named
@@ -104,12 +103,6 @@ def command(
     )
     document = comparison.to_dict()
     notes = LEGEND, *footnotes(document), *rule_lines(document), *record_parts(document)
-    show(document, json_file, leaderboard(document, leads=against is not None), *notes)
-    if report is not None:
-        from hydrofpv_cli.report import write_report
-
-        write_report(comparison, report)
-    if csv is not None:
-        from hydrofpv_cli.report import write_csv
-
-        write_csv(comparison, csv)
+    page = report, lambda path: write_report(comparison, path)
+    hourly = csv, lambda path: write_csv(comparison, path)
+    show(document, json_file, leaderboard(document, leads=against is not None), *notes, files=[page, hourly])

@@ -62,13 +62,12 @@ def command(
     Ranks them by levelised cost. The values in force are printed under the table, and docs/fpv-model.md
     lists every default.
     """
-    from hydrofpv_cli.output import check_figure, present
+    from hydrofpv_cli.output import present
     from hydrofpv_env.errors import InputError
     from hydrofpv_env.fpv import Design
     from hydrofpv_env.readers import read_series, read_weather
     from hydrofpv_policies.studies import ranking
 
-    check_figure(figure)
     lake = _reservoir(
         reservoir, given(area_km2=area_km2, head_m=head_m, turbine_efficiency=turbine_efficiency)
     )

@@ -20,7 +20,7 @@ def command(
     """Write a commented scenario file, and synthetic data on which it runs as it is."""
     from hydrofpv_env.errors import InputError
     from hydrofpv_env.scenarios.builtin.sample_files import sample_files
-    from hydrofpv_env.support.files import write_atomic
+    from hydrofpv_env.support.files import require_writable, write_atomic
 
     def holds(path: Path, content: bytes) -> bool:
         return os.access(path, os.R_OK) and path.is_file() and path.read_bytes() == content
@@ -35,6 +35,8 @@ def command(
     files[scenario] = TEMPLATE.read_bytes()
     if not overwrite and (taken := [str(path) for path in files if os.path.lexists(path)]):
         raise InputError(f"Already there: {', '.join(taken)}. Choose another place, or pass --overwrite.")
+    for path in files:
+        require_writable(path)
     for path, content in files.items():
         write_atomic(path, content)
     print(f"Wrote {scenario}. It runs on synthetic data: {', '.join(path.name for path in samples)}.")

@@ -29,19 +29,18 @@ def command(
     inflow_forecast: Annotated[list[str] | None, per_plant("In m³/s; - for none.", "FILE")] = None,
     solar_forecast: Annotated[list[str] | None, per_plant("FPV output in MW; - for none.", "FILE")] = None,
     json_file: options.Json = None,
-    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the schedule as CSV.")] = None,
-    bids: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the bid curves as CSV.")] = None,
+    csv: Annotated[Path | None, options.output_file("Write the schedule as CSV.")] = None,
+    bids: Annotated[Path | None, options.output_file("Write the bid curves as CSV.")] = None,
     figure: options.Figure = None,
     env: options.Env = None,
     allow_pickle: options.AllowPickle = False,
 ) -> None:
     """Schedule the hours whose prices are published, and give the value of water and the bids."""
-    from hydrofpv_cli.output import check_figure, save_figure, show
+    from hydrofpv_cli.output import OutputFile, save_figure, show
     from hydrofpv_cli.plan_tables import printed, write_table
     from hydrofpv_env.errors import InputError
     from hydrofpv_policies import plan
 
-    check_figure(figure)
     arguments: dict[str, Any] = {
         "at": at,
         "storage_m3": storage_m3,
@@ -59,9 +58,9 @@ def command(
     for key in arguments.keys() & rules.keys():
         raise InputError(f"--env cannot set {key}. See the command's own options.")
     result = plan(scenario, allow_pickle=allow_pickle, **rules | arguments)
-    show(result.to_dict(), json_file, *printed(result))
-    for path, frame in ((csv, result.schedule), (bids, result.bids)):
-        if path is not None:
-            write_table(frame, path)
-    if figure is not None:
-        save_figure(result.figure(), figure)
+    files: list[OutputFile] = [
+        (csv, lambda path: write_table(result.schedule, path)),
+        (bids, lambda path: write_table(result.bids, path)),
+        (figure, lambda path: save_figure(result.figure(), path)),
+    ]
+    show(result.to_dict(), json_file, *printed(result), files=files)

@@ -30,11 +30,10 @@ def command(
     Runs its 17 technologies on its five Greek reservoirs at 5% coverage, under both evaporation models.
     The paper's weather is not published, so one file stands in for all five lakes.
     """
-    from hydrofpv_cli.output import check_figure, present
+    from hydrofpv_cli.output import present
     from hydrofpv_env.readers import read_weather
     from hydrofpv_policies.studies import fpv
 
-    check_figure(figure)
     finance = fpv_options.finance(costs, discount_rate, lifetime, opex)
     climate = read_weather(weather, timezone=weather_timezone, latitude=latitude, longitude=longitude)
     study = fpv.run(climate, finance=finance, **fpv_options.given(tariff=tariff))

@@ -53,11 +53,9 @@ def command(
     figure: options.Figure = Path("sizing.png"),
 ) -> None:
     """Value floating PV by optimal dispatch, over a grid of array and line capacities."""
-    from hydrofpv_cli.output import check_figure, present
+    from hydrofpv_cli.output import present
     from hydrofpv_policies.studies import sizing
 
-    # The sweep can take minutes, so a name that cannot be written is refused first.
-    check_figure(figure)
     study = sizing.run(
         scenario,
         split,
