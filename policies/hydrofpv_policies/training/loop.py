@@ -57,13 +57,15 @@ def resume(
     record, path = run_folder.read_record(folder), folder / run_folder.CHECKPOINT_FILE
     run_folder.require_writable(folder)
     tensors = None
+    # A run that was extended and then stopped has its new length only in run.json.
+    wanted_steps = record["settings"]["steps"] if steps is None else steps
     if path.exists():
         record, tensors = _read_checkpoint(path)
-    elif record["finished"]:
+    elif record["curve"]:
         raise InputError(f"Cannot resume from {folder}: it has no {path.name}.")
-    if steps is not None:
-        record["settings"]["steps"] = steps
+    record["settings"]["steps"] = wanted_steps
     recipe = Recipe(**record["settings"])
+    record["finished"] = record["steps"] >= recipe.steps
     require_libraries(recipe)
     run = _Run(recipe, folder, record, progress, scenario)
     if tensors is not None:

@@ -10,13 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.support.files import to_json, write_atomic
+from hydrofpv_env.support.files import nearest_existing, to_json, write_atomic
 from hydrofpv_policies.agents.agent import DESCRIPTION_FILE, WEIGHTS_FILE, read_versioned
 from hydrofpv_policies.training.recipe import Recipe
 
 FORMAT_VERSION = 1
 RUN_FILE, CHECKPOINT_FILE, LOG_FOLDER = "run.json", "checkpoint.safetensors", "tensorboard"
-FILES = (DESCRIPTION_FILE, WEIGHTS_FILE, CHECKPOINT_FILE, RUN_FILE)
+# They are removed in this order, so that a run which is half removed can be neither resumed nor scored.
+FILES = (RUN_FILE, DESCRIPTION_FILE, WEIGHTS_FILE, CHECKPOINT_FILE)
 LIBRARIES = ("hydrofpv", "gymnasium", "numpy", "numba")
 SB3_LIBRARIES = ("stable-baselines3", "torch")
 
@@ -38,7 +39,7 @@ def require_writable(folder: Path) -> None:
     """Refuse a folder that cannot take a run, and leave it as it was."""
     with refusals(folder):
         for wanted in (folder, folder / LOG_FOLDER):
-            nearest = next(path for path in (wanted, *wanted.parents) if path.exists() or path.is_symlink())
+            nearest = nearest_existing(wanted)
             if not nearest.is_dir():
                 raise InputError(f"Cannot write the run in {folder}: {nearest} is not a folder.")
             # Only a write tells: permission bits say nothing of read-only mounts or access lists.
