@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 
 from hydrofpv_env.errors import DataWarning, InputError
+
+# Importing it notes the state of the files that all other modules are then loaded from.
+from hydrofpv_env.support import package_files  # noqa: F401
 from hydrofpv_env.tasks import SHARED_OPTIONS, register_tasks
 
 if TYPE_CHECKING:

@@ -39,7 +39,7 @@ class Baseline:
         fallible: it sets out to meet every obligation, but leaves storage limits to the guard. A default
             table drops it where it misses what `flat` meets.
         cached: it may solve a program in every hour, so its plans are kept on disk.
-        warm_start: the oracle starts from its plan, and so is never worse.
+        warm_start: the oracle starts from its plan, and so is never worse. It plans alike in any batch.
         agent_folder: where its trained network is, if it has one.
     """
 

@@ -39,6 +39,6 @@ def baseline_plans(replay: Replay, tick: Tick) -> Iterator[Floats]:
         elif baseline.cached:
             report = _hour_by_hour(tick, baseline.name, replay.episode.hours)
             options = env.simulator.options
-            yield from cached_plans(baseline.name, policy, scenario, split, episodes, options, report)
+            yield from cached_plans(baseline, policy, scenario, split, episodes, options, report)
         else:
             yield play(env, episodes, policy)[0]["release_m3"]

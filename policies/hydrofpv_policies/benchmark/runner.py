@@ -15,7 +15,7 @@ from hydrofpv_env.scenarios.markets import MARKETS, market_of, month_of
 from hydrofpv_env.simulator import Simulator
 from hydrofpv_env.support.arrays import Floats
 from hydrofpv_env.tasks import TASKS, Task, find_task
-from hydrofpv_policies.benchmark.prefetch import prefetching
+from hydrofpv_policies.benchmark.solving import solved_tasks
 from hydrofpv_policies.benchmark.task_scores import Stakes
 from hydrofpv_policies.comparison import Comparison
 from hydrofpv_policies.evaluation.compare import compare
@@ -80,9 +80,12 @@ def benchmark(
         task: [each.policy for each in entries[task][0].values() if baseline_named(each.policy)]
         for task in names
     }
-    helper = prefetching(built_in, split, policies is None) if parallel else contextlib.nullcontext()
-    with helper, progress("Benchmark", len(names), "task") as tick:
-        for task, (entrants, left_out) in entries.items():
+    with progress("Benchmark", len(names), "task") as tick, contextlib.ExitStack() as stack:
+        ready: Iterable[str] = names
+        if parallel:
+            ready = stack.enter_context(solved_tasks(built_in, split, policies is None, tick))
+        for task in ready:
+            entrants, left_out = entries[task]
             options = {"split": split, "seed": seed, "allow_pickle": allow_pickle}
             comparisons = _compare(task, entrants, left_out, policies is None, options, tick)
             scored[task] = _task_document(task, comparisons, left_out, against)
@@ -91,7 +94,7 @@ def benchmark(
         "format_version": FORMAT_VERSION,
         "split": split,
         "against": against,
-        "tasks": scored,
+        "tasks": {task: scored[task] for task in names},
         "skipped": skipped,
     }
 

@@ -35,7 +35,7 @@ class OwnRunner:
     def play(self, seed: int = 0) -> list[Trajectory]:
         """Every episode, as one batch."""
         if self._baseline and self._baseline.cached and isinstance(self._policy, CausalPolicy):
-            return cached_runs(self._baseline.name, self._policy, self.factory)
+            return cached_runs(self._baseline, self._policy, self.factory)
         env = self.factory.batch(len(self.factory.episodes))
         return play(env, list(range(env.num_envs)), actor(env, self._policy))
 

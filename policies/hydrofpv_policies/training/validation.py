@@ -10,7 +10,7 @@ from hydrofpv_env.options import OBSERVATION, EnvOptions
 from hydrofpv_env.scenario import Episode, Scenario
 from hydrofpv_env.support.arrays import Floats
 from hydrofpv_policies.baselines import oracle
-from hydrofpv_policies.cache import Entry, Plan
+from hydrofpv_policies.cache import Plan, PlanStore
 from hydrofpv_policies.evaluation.episodes import run
 from hydrofpv_policies.policy import HindsightPolicy
 from hydrofpv_policies.registry import Policy, make_policy
@@ -56,8 +56,8 @@ def with_validation(scenario: Scenario, count: int) -> Scenario:
 
 
 def _kept_plan(replay: Replay) -> Floats:
-    entry = Entry(replay.scenario, replay.episode, ["quick oracle"])
-    return (entry.load() or entry.keep(Plan(oracle.quick_plan(replay)))).releases
+    store, episode = PlanStore(replay.scenario, ["quick oracle"]), replay.episode
+    return (store.load(episode) or store.keep(episode, Plan(oracle.quick_plan(replay)))).releases
 
 
 class Validation:

@@ -1,12 +1,10 @@
 import json
 import shutil
-import time
 from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
 import pandas as pd
-import psutil
 import pytest
 
 from hydrofpv_env import InputError, load_scenario
@@ -14,12 +12,11 @@ from hydrofpv_env.scenario import Episode
 from hydrofpv_env.scenarios.builtin import fpv_cascade, markets, prosumer, seasonal
 from hydrofpv_env.scenarios.site_files import read_site
 from hydrofpv_env.wrappers import DiscreteActions
-from hydrofpv_policies import evaluate, make_policy
+from hydrofpv_policies import evaluate
 from hydrofpv_policies.agents.shipped import FOLDER as PRETRAINED
-from hydrofpv_policies.baselines.cached_plans import cached_plans
-from hydrofpv_policies.benchmark import benchmark, prefetch
+from hydrofpv_policies.benchmark import benchmark
+from hydrofpv_policies.benchmark.jobs import JobSolver, open_jobs
 from hydrofpv_policies.benchmark.task_scores import Stakes
-from hydrofpv_policies.progress import silent
 
 # Made-up markets, with their months and price levels. Each month is two days long.
 MADE_UP = {"fi": (2, 5.0), "de": (4, 100.0), "tokyo": (3, 900.0)}
@@ -213,36 +210,12 @@ def test_the_table_and_the_report_show_the_scores_and_keep_names_as_text(cli, tm
         assert text in page and text in result.out
 
 
-def test_what_is_solved_ahead_is_all_that_the_benchmark_would_solve(tmp_path, monkeypatch):
+def test_the_jobs_are_all_that_the_benchmark_would_solve_and_none_is_left_after(tmp_path, monkeypatch):
     monkeypatch.setenv("HYDROFPV_CACHE", str(tmp_path))
-    prefetch.solve("markets", "test", ["mpc-week"], with_baselines=True)
-    solved = set(tmp_path.rglob("*.npz"))
+    solver = JobSolver()
+    for job in list(open_jobs("markets", "test", ["mpc-week"], with_baselines=True)):
+        solver.solve(job)
+    solved = set(tmp_path.rglob("*.plan"))
     assert "pretrained" in benchmark(None, "markets")["tasks"]["markets"]["policies"]
-    assert set(tmp_path.rglob("*.npz")) == solved and len(solved) == 4 * 9
-
-
-def test_a_second_process_fills_the_cache_and_ends_with_the_benchmark(tmp_path, monkeypatch):
-    monkeypatch.setenv("HYDROFPV_CACHE", str(tmp_path))
-    before = set(psutil.Process().children())
-    with prefetch.prefetching({"cascade-day": []}, "validation", with_baselines=False):
-        (child,) = set(psutil.Process().children()) - before
-        while not any(tmp_path.rglob("*.npz")) and child.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(0.1)
-    assert any(tmp_path.rglob("*.npz")) and not child.is_running()
-
-
-@pytest.mark.parametrize(("stored", "hours_run"), [([0, 1], 5), ([1], 5 + 24), ([0], 24)])
-def test_a_run_stops_once_its_plans_have_been_stored_meanwhile(stored, hours_run, tmp_path, monkeypatch):
-    env = gym.make("hydrofpv/CascadeDay-v0").unwrapped
-    job, hours = ("mpc", make_policy("mpc", env), env.scenario, "validation"), []
-    monkeypatch.setenv("HYDROFPV_CACHE", str(tmp_path / "alone"))
-    alone = cached_plans(*job, range(2), env.simulator.options, silent)
-
-    def tick(stage="", done=0):
-        hours.append(done)
-        if len(hours) == 5:
-            cached_plans(*job, stored, env.simulator.options, silent)
-
-    monkeypatch.setenv("HYDROFPV_CACHE", str(tmp_path / "shared"))
-    np.testing.assert_array_equal(cached_plans(*job, range(2), env.simulator.options, tick), alone)
-    assert sum(hours) == hours_run
+    assert set(tmp_path.rglob("*.plan")) == solved and len(solved) == 4 * 9
+    assert not list(open_jobs("markets", "test", ["mpc-week"], with_baselines=True))

@@ -228,7 +228,7 @@ def test_a_second_evaluation_solves_nothing_and_a_damaged_cache_is_solved_again(
     with monkeypatch.context() as patch:
         patch.setattr(highspy.Highs, "run", lambda self: pytest.fail("HiGHS ran again."))
         assert compare(None, river(plant)).to_dict() == first
-    for path in tmp_path.rglob("*.npz"):
+    for path in tmp_path.rglob("*.plan"):
         path.write_bytes(path.read_bytes()[:200])
     assert compare(None, river(plant)).to_dict() == first
     dearer = river(plant).replace(price=2 * river(plant).price)
