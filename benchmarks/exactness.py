@@ -1,4 +1,4 @@
-"""The oracle and `mpc` on rivers whose ponds fill and empty.
+"""The oracle and `mpc` on rivers whose ponds fill and empty. Set PYTHONPATH=tests, for the reference model.
 
 python benchmarks/exactness.py sites [FIRST [STOP]]   the baselines against the oracle and its bound, by seed
 python benchmarks/exactness.py milp                   the oracle against an independent mixed-integer program
@@ -14,7 +14,6 @@ import tempfile
 import time
 import warnings
 from collections import Counter
-from pathlib import Path
 
 import numpy as np
 
@@ -26,6 +25,8 @@ from hydrofpv_policies.evaluation.episodes import run
 from hydrofpv_policies.evaluation.reference_runs import oracle_runs
 from hydrofpv_policies.metrics.caveats import MET, contract_errors
 from ponds import is_steady, mixed_integer_optimum, pond_site, verdict
+from ruled_program import check
+from ruled_sites import ruled_ponds
 
 # Week-long sites, most of them cascades, on which SciPy proves its own optimum within seconds.
 PROVEN_SEEDS = (1, 6, 10, 16, 20, 32, 42, 46, 52, 57)
@@ -64,10 +65,6 @@ def milp() -> None:
 
 def rules(first: str = "0", stop: str = "200") -> None:
     """One pond over 36 hours, two over 18 or three over 12. Every fourth site is a lake over three days."""
-    sys.path.append(str(Path(__file__).parents[1] / "tests"))
-    from ruled_program import check
-    from ruled_sites import ruled_ponds
-
     found = []
     for seed in range(int(first), int(stop)):
         count = 1 + seed % 3

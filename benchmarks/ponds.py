@@ -1,4 +1,7 @@
-"""Random rivers of users' size, and a mixed-integer program that shares no code with the oracle."""
+"""Random rivers of users' size, and a mixed-integer program that shares no code with the oracle.
+
+This needs `tests/` on the path.
+"""
 
 import itertools
 from typing import NamedTuple
@@ -11,6 +14,7 @@ from hydrofpv_env.scenario import Episode, Scenario
 from hydrofpv_env.site import Plant, Site
 from hydrofpv_policies import compare
 from hydrofpv_policies.metrics.caveats import MET, contract_errors
+from reference_model import owed_flow_m3
 
 HISTORY = 336
 
@@ -137,6 +141,14 @@ class Rows:
         self.entries += [(len(self.limits), variable, factor) for factor, variable in terms]
         self.limits.append((low, high))
 
+    def fine_shortfalls(self, scenario, at, releases):
+        """Charge for each hour's release below the flow that plant `at` owes."""
+        owed = owed_flow_m3(scenario, at, scenario.episodes[0]) / 3600
+        for release, flow in zip(releases, owed, strict=True):
+            if flow > 0:
+                short = self.variable(0, flow, -3600 * scenario.site.penalty_per_m3)
+                self.require(flow, [(1, release), (1, short)], np.inf)
+
     def solve(self, options):
         low, high, gain, whole = np.transpose(self.columns)
         rows, columns, factors = zip(*self.entries, strict=True)
@@ -197,6 +209,7 @@ def mixed_integer_optimum(scenario, **options):
             program.require(-np.inf, [(1, program.variable(0, room, price[hour])), (-mw_per_m3s, release)], 0)
             releases.append((1, release))
             outflows.append([(1, release), (1, spill)])
+        program.fine_shortfalls(scenario, at, [release for _, release in releases])
         if plant.downstream:
             flood[plant.downstream] += max(largest, flood[plant.name])
             for hour, flows in enumerate(outflows):

@@ -133,6 +133,7 @@ def ruled_optimum(scenario, **options):
         dries = (np.cumsum(inflow - rules.most_m3 / 3600) < bottom).any()
         dry = [program.switch() for _ in range(hours * dries)]
         releases, counts = _releases(program, plant, rules, dry)
+        program.fine_shortfalls(scenario, at, releases)
         constant += _sell(
             program,
             plant,
@@ -188,10 +189,8 @@ def net_revenue_by_hand(scenario, actions):
     run, plants = by_hand(scenario, actions), scenario.site.plants
     short = np.array(scenario.episodes[0].due_m3) - run["delivered"]
     at_least = [plant.contract_mean_m3s is None and plant.storage_target_m3 is None for plant in plants]
-    return (
-        run["revenue"].sum()
-        - scenario.site.penalty_per_m3 * np.where(at_least, short.clip(0), abs(short)).sum()
-    )
+    missed_m3 = np.where(at_least, short.clip(0), abs(short)).sum() + run["shortfall_m3"].sum()
+    return run["revenue"].sum() - scenario.site.penalty_per_m3 * missed_m3
 
 
 class Check(NamedTuple):

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from hydrofpv_env.errors import InputError, unknown
 from hydrofpv_env.forecast import Forecast
-from hydrofpv_env.site import Site
+from hydrofpv_env.site import Plant, Site
 from hydrofpv_env.support import size_limits
 from hydrofpv_env.support.arrays import Floats
 from hydrofpv_env.units import SECONDS_PER_HOUR
@@ -164,8 +164,8 @@ class Scenario:
                     f"{plant.fpv_mw:,.6g} MW. Check its unit."
                 )
         if self.has_limit_series:
-            for name, low, high in zip(self.site.names, *self.release_limits()[:2], strict=True):
-                require_uncrossed(name, self.hours, low / SECONDS_PER_HOUR, high / SECONDS_PER_HOUR)
+            for plant, low, high in zip(self.site.plants, *self.release_limits()[:2], strict=True):
+                require_uncrossed(plant, self.hours, low / SECONDS_PER_HOUR, high / SECONDS_PER_HOUR)
 
     def _freeze_series(self) -> None:
         for name in SERIES:
@@ -337,11 +337,13 @@ class Scenario:
         return covered
 
 
-def require_uncrossed(plant: str, hours: pd.DatetimeIndex, low_m3s: Floats, high_m3s: Floats) -> None:
-    for row in np.flatnonzero(low_m3s > high_m3s)[:1]:
+def require_uncrossed(plant: Plant, hours: pd.DatetimeIndex, low_m3s: Floats, turbine_m3s: Floats) -> None:
+    """Refuse a minimum that the turbines and the gates together cannot pass."""
+    gates = f", with gates_max_m3s of {plant.gates_max_m3s:.6g}" if plant.gates_max_m3s else ""
+    for row in np.flatnonzero(low_m3s > turbine_m3s + plant.gates_max_m3s)[:1]:
         raise InputError(
-            f"The limits of plant {plant!r} cross at {hours[row]:%Y-%m-%d %H:%M}: release_min_m3s is "
-            f"{low_m3s[row]:.6g} and release_max_m3s is {high_m3s[row]:.6g}."
+            f"The limits of plant {plant.name!r} cross at {hours[row]:%Y-%m-%d %H:%M}: release_min_m3s is "
+            f"{low_m3s[row]:.6g} and release_max_m3s is {turbine_m3s[row]:.6g}{gates}."
         )
 
 

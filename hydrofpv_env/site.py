@@ -55,9 +55,9 @@ class Plant(Settings):
     """One reservoir with turbines, an optional floating array and an export line.
 
     It owes one of three things: `contract_mean_m3s` over each episode, exactly `storage_target_m3` at the
-    episode's end, or at least `storage_final_min_m3` then. Gates add `gates_max_m3s` of release that makes
-    no power. A ramp, a line or a largest storage that is left out sets no limit. `release_initial_m3s` is
-    the release before an episode starts, by default the minimum.
+    episode's end, or at least `storage_final_min_m3` then. Gates add `gates_max_m3s` of release that makes no
+    power, and can pass the minimum. A ramp, a line or a largest storage that is left out sets no limit.
+    `release_initial_m3s` is the release before an episode starts, by default the minimum.
 
     The release limits may be 24 numbers, by local hour from midnight. `daily_range_m3s` is the most by which
     the releases of one local day may differ. A `power_curve` of (m³/s, MW) at the initial head replaces
@@ -132,14 +132,18 @@ class Plant(Settings):
     def _is_possible(self) -> Self:
         top_m3 = self.storage_max_m3 or float("inf")
         obligations = (self.contract_mean_m3s, self.storage_target_m3, self.storage_final_min_m3)
-        crossed = np.flatnonzero(np.greater(self.release_min_m3s, self.release_max_m3s))
+        crossed = np.flatnonzero(
+            np.greater(self.release_min_m3s, np.add(self.release_max_m3s, self.gates_max_m3s))
+        )
         when = f" at {crossed[0]:02}:00" if crossed.size and self.has_hourly_limits else ""
+        outlets = "release_max_m3s plus gates_max_m3s" if self.gates_max_m3s else "release_max_m3s"
         if self.efficiency is None and self.power_curve is None:
             raise InputError(f"Plant {self.name!r} lacks efficiency, or a power_curve in its place.")
         faults = {
-            f"release_min_m3s must be below release_max_m3s{when}": (
-                crossed.size > 0 or self.least_m3s >= self.turbine_m3s
+            f"release_min_m3s must be below {outlets}{when}": (
+                crossed.size > 0 or self.least_m3s >= self.outlet_m3s
             ),
+            "release_max_m3s is zero in every hour": self.turbine_m3s == 0,
             "release_initial_m3s is above release_max_m3s": self.start_m3s > self.outlet_m3s,
             "storage_min_m3 must be below storage_max_m3": self.storage_min_m3 >= top_m3,
             "storage_initial_m3 is outside storage_min_m3 to storage_max_m3": not (

@@ -131,8 +131,26 @@ def keepable(plant, rules):
     return rules._replace(least_m3=least, most_m3=most)
 
 
+def natural_flow_m3(scenario, at, row):
+    """What would pass plant `at` in that hour without any dam."""
+    plants, flow = scenario.site.plants, scenario.inflow_m3[row, at]
+    for above, plant in enumerate(plants):
+        if plant.downstream == plants[at].name:
+            flow = flow + natural_flow_m3(scenario, above, row - plant.delay_h)
+    return flow
+
+
+def owed_flow_m3(scenario, at, episode):
+    """In each hour, a plant owes its minimum or the natural flow, whichever is less."""
+    rows = np.arange(episode.start, episode.start + episode.hours)
+    return np.minimum(stated_rules(scenario, at, episode).least_m3, natural_flow_m3(scenario, at, rows))
+
+
 def by_hand(scenario, actions):
-    """The scenario's first episode under these actions: the hourly outputs, and what was delivered."""
+    """The scenario's first episode under these actions: the hourly outputs, and what was delivered.
+
+    Each m³ of "shortfall_m3" is fined, as is each by which the delivery misses.
+    """
     plants, episode = scenario.site.plants, scenario.episodes[0]
     below = [scenario.site.names.index(plant.downstream) if plant.downstream else None for plant in plants]
     rules = [keepable(plant, stated_rules(scenario, at, episode)) for at, plant in enumerate(plants)]
@@ -177,5 +195,7 @@ def by_hand(scenario, actions):
             for key in OUTPUTS:
                 out[key][now, at] = getattr(lake, key)
         out["revenue"][now] = sum(lake.revenue for lake in lakes) + final_values @ (held_m3() - held_before)
+    owed_m3 = np.transpose([owed_flow_m3(scenario, at, episode) for at in range(len(plants))])
+    out["shortfall_m3"] = np.maximum(owed_m3 - out["release_m3"], 0)
     owes_a_volume = [plant.contract_mean_m3s is not None for plant in plants]
     return out | {"delivered": np.where(owes_a_volume, out["release_m3"].sum(axis=0), held_m3())}

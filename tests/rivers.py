@@ -83,6 +83,35 @@ def random_scenario(seed, plants=1, tight=False, hours=None, curved=None, foreca
     return with_due(scenario, run["delivered"])
 
 
+def chain(*plants, hours=72, inflow_m3s=None):
+    """Plants in a row, from the top, that end at least as full as they start unless they owe otherwise.
+
+    Each is a dictionary of changes to a pond of about three hours. Prices peak every evening.
+    """
+    made = []
+    for at, changes in enumerate(plants):
+        values = {"release_max_m3s": 50, "efficiency": 0.9, "head_m": 80, "storage_initial_m3": 3e5}
+        values |= {"storage_max_m3": 5e5, "name": f"plant {at}"} | changes
+        if not values.keys() & set(OBLIGATIONS):
+            values["storage_final_min_m3"] = values["storage_initial_m3"]
+        made.append(Plant(**values, downstream=f"plant {at + 1}" if at + 1 < len(plants) else None))
+    rows = HISTORY + hours
+    inflow_m3 = np.tile([3600.0 * plant.inflow_m3s for plant in made], (rows, 1))
+    if inflow_m3s is not None:
+        inflow_m3[HISTORY:, 0] = 3600 * np.asarray(inflow_m3s)
+    storage = [plant.storage_initial_m3 for plant in made]
+    due = [plant.storage_due_m3 or 3600 * hours * (plant.contract_mean_m3s or 0) for plant in made]
+    clock = pd.date_range("2024-03-01", periods=rows, freq="h")
+    return Scenario(
+        site=Site(name="chain", episode=hours, plants=made),
+        hours=clock,
+        price=60 + 35 * np.cos(2 * np.pi * (clock.hour.to_numpy() - 18.3) / 24),
+        inflow_m3=inflow_m3,
+        solar_factor=np.zeros_like(inflow_m3),
+        episodes=(Episode("only", "test", HISTORY, hours, storage, due),),
+    )
+
+
 def with_due(scenario, due_m3):
     episode = scenario.episodes[0]
     changed = Episode("only", "test", episode.start, episode.hours, episode.storage_m3, tuple(due_m3))
@@ -95,12 +124,12 @@ def random_actions(rng, scenario):
 
 
 def missed(scenario, run):
-    """Each plant's deviation from what it owes, after a run by hand."""
+    """Each plant's deviation from what it owes, its flow included, after a run by hand."""
     short = np.array(scenario.episodes[0].due_m3) - run["delivered"]
     at_least = [
         plant.contract_mean_m3s is None and plant.storage_target_m3 is None for plant in scenario.site.plants
     ]
-    return np.where(at_least, np.maximum(short, 0), np.abs(short))
+    return np.where(at_least, np.maximum(short, 0), np.abs(short)) + run["shortfall_m3"].sum(axis=0)
 
 
 def with_volume_contracts(scenario):

@@ -14,6 +14,7 @@ from hydrofpv_env.kernel.formulas import mwh_per_m3_at
 from hydrofpv_env.kernel.guard import mind_rivers
 from hydrofpv_env.kernel.jit import inlined, lean
 from hydrofpv_env.kernel.machine import prefetch
+from hydrofpv_env.kernel.minimum_flow import charge_shortfall
 from hydrofpv_env.kernel.ramps import clip, guarded, next_range
 from hydrofpv_env.kernel.records import Record, Records, Tape, uint32
 
@@ -191,6 +192,7 @@ def advance(
         _close(tape.operating, tape, settings, at, clock, lake, channels, count)
         _send(rivers, plant, lake, lakes, channels, count)
         charge(tape, clock, lakes, at, count)
+        charge_shortfall(rivers, tape, at, clock, lake, count)
 
     penalty_per_m3, per_reward = settings.penalty_per_m3, settings.per_reward
     per_hydro_mwh = 1 / settings.hydro_mwh

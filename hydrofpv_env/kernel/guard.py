@@ -8,6 +8,7 @@ import numpy as np
 
 from hydrofpv_env.kernel.contract import expected_inflow
 from hydrofpv_env.kernel.jit import inlined, lean
+from hydrofpv_env.kernel.minimum_flow import foresee, least_for_those_below, most_that_lasts
 from hydrofpv_env.kernel.ramps import (
     clip,
     guarded,
@@ -124,13 +125,19 @@ def _as_counted_on(plants: Records, lakes: Records, at: int, env: int, left: flo
 
 
 @lean
-def mind_river(plants: Records, lakes: Records, env: int, left: float) -> None:
+def mind_river(
+    plants: Records, lakes: Records, slots: Records, minimums: Records, env: int, left: float
+) -> None:
     """Move each plant's `wanted` within the limits.
 
     The caller sets `gain`, a plant's own inflow over the `left` hours, and `arriving`, what it gets this
     hour from that and from its channels. `supply` becomes all that it has still to get, `late` the part
     of that which ends in transit, and `sent` what the plants above let go this hour.
+
+    Where a plant owes a flow, the caller also sets this hour's `inflow` and `evaporated_m3`. `slots` and
+    `minimums` are those of `minimum_flow`.
     """
+    foresee(plants, lakes, env)
     for at in range(len(lakes)):
         lake = lakes[at]
         lake.supply[env], lake.late[env], lake.sent[env] = lake.gain[env] + lake.transit[env], 0.0, 0.0
@@ -150,11 +157,17 @@ def mind_river(plants: Records, lakes: Records, env: int, left: float) -> None:
             _as_counted_on(plants, lakes, at, env, left),
         )
         lake.wanted[env] = clip(lake.wanted[env], low, _before_it_is_missed(plants, lakes, at, env, left))
+        lasting = most_that_lasts(plants, lakes, slots, minimums, env, at, int64(left))
+        lake.wanted[env] = min(lake.wanted[env], lasting)
+        needed = least_for_those_below(plants, lakes, slots, minimums, env, at, int64(left))
+        if needed > 0.0:
+            lake.wanted[env] = max(lake.wanted[env], needed)
         if plant.downstream >= 0:
             lowest, highest = next_range(plant, lake.release_m3[env])
             release = clip(guarded(plant, lake.wanted[env], lake.owed_m3[env], left), lowest, highest)
             water = lake.storage_m3[env] + lake.arriving[env]
             outflow = clip(release, water - plant.storage_max, water - plant.storage_min)
+            lake.outflow[env] = outflow
             lakes[plant.downstream].sent[env] += outflow
             lakes[plant.downstream].arriving[env] += outflow if plant.delay == 0 else 0.0
 
@@ -176,4 +189,4 @@ def mind_rivers(
                 plant = plants[at]
                 if plant.delay > 0:
                     lakes[plant.downstream].arriving[env] += channels[env, plant.channel]
-            mind_river(plants, lakes, env, float(left))
+            mind_river(plants, lakes, channels[env], tape.minimum_flow[hour:], env, float(left))

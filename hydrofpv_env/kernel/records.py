@@ -62,11 +62,14 @@ PLANT = _record(
     # `release_max` includes the gates. `longest_feed`: the longest delay of a channel that ends here.
     # `bands`, `band_hours`: where its four rows of `Bands` start among the slots, and their length, or 0.
     # `near_hours`: how far ahead a seasonal lake's inflow follows its forecast or its last hour.
-    i8="downstream delay longest_feed forecast_hours points bands band_hours near_hours",
+    # `first_feeder`: a plant whose water comes here. `next_feeder`: another with this one's outlet. Or -1.
+    i8="""downstream delay longest_feed forecast_hours points bands band_hours near_hours
+          first_feeder next_feeder""",
     # `turn`: the plant that moves at this position in the upstream-first order.
     # `channel`, `column`, `value_column`: where its transit slots and its two runs of entries start.
     # `has_target`: it owes a final storage, and with `at_least` may end above it.
-    u4="turn channel column value_column has_target at_least bypass",
+    # `owes_flow`: it has a minimum release and a plant above, so it could pass less than the natural flow.
+    u4="turn channel column value_column has_target at_least bypass owes_flow",
 )
 # `shown`: the clock's sine and cosine, the weekday and the price surprise, as they are observed.
 MARKET = _record(("shown", "f4", 4), f8="price")
@@ -127,7 +130,7 @@ LAKE = _block(
     PLANT_KEYS,
     f8="""wanted inflow solar_mwh mwh_per_m3 change due charged
           transit fed_planned fed_least fed_most even water_price
-          gain arriving planned supply late sent theta""",
+          gain arriving planned supply late natural flood outflow sent theta""",
     # For operating rules. `low` and `high` bound the next hour's release, and `least` and `most` the total
     # of all that are left. `held`: the storage with the water in transit.
     # `unfed` to `total_high`, for `cascade_guard`: the release owed if no water came from above, the totals
@@ -175,6 +178,8 @@ class Tape(NamedTuple):
     curves: Records  # hour // SUMMARY_HOURS, plant
     values: Records  # as `curves`, with the fitted value of water. Empty for -v0.
     past: NDArray[np.float32]  # hour // SUMMARY_HOURS, PAST_MEANS. Empty for -v0.
+    minimum_flow: NDArray[np.float64]  # hour, plant: as stated. Empty unless some plant `owes_flow`.
+    owed_flow: NDArray[np.float64]  # the same, but no more than the natural flow
     # `Operating` or None. Numba drops the branches on an argument that is None, so rules cost others nothing.
     operating: Any = None
 

@@ -11,8 +11,9 @@ from hydrofpv_env.kernel.records import Records, Tape
 from hydrofpv_env.observation.layout import MAX_SOLAR_HOURS, Layout
 from hydrofpv_env.observation.price_level import level_and_persistence
 from hydrofpv_env.observation.water_value import past_curves, past_means
-from hydrofpv_env.scenario import Scenario
+from hydrofpv_env.scenario import Episode, Scenario
 from hydrofpv_env.support.arrays import Floats, Singles
+from hydrofpv_env.tape.formulas import owed_flow
 from hydrofpv_env.tape.operating_rules import operating_of
 from hydrofpv_env.units import SECONDS_PER_HOUR, hydro_energy_mwh
 
@@ -31,6 +32,7 @@ def plant_records(layout: Layout) -> Records:
     records = np.zeros(len(site.plants), r.PLANT)
     below = site.downstream_indices()
     records["turn"], records["downstream"] = site.upstream_first(), below
+    records["first_feeder"] = records["next_feeder"] = -1
     channel, band_hours = 0, site.horizon_hours + 1 if layout.limited else 0
     first_band = sum(plant.delay_h for plant in site.plants)
     for at, (plant, record) in enumerate(zip(site.plants, records, strict=True)):
@@ -85,6 +87,11 @@ def plant_records(layout: Layout) -> Records:
         channel += plant.delay_h
         if below[at] >= 0:
             records["longest_feed"][below[at]] = max(records["longest_feed"][below[at]], plant.delay_h)
+            record["next_feeder"], records["first_feeder"][below[at]] = records["first_feeder"][below[at]], at
+    has_minimum = [
+        np.any(plant.release_min_m3s) or "release_min_m3" in layout.features for plant in site.plants
+    ]
+    records["owes_flow"] = (records["first_feeder"] >= 0) & has_minimum
     return records
 
 
@@ -184,6 +191,10 @@ def _build(scenario: Scenario, layout: Layout) -> Tape:
     market["shown"][:, 3] = np.clip(published_surprise * per_spread, -r.PRICE_BOUND, r.PRICE_BOUND)
 
     values, past = _values(scenario, layout, room, floors, weeks)
+    minimum = owed = np.zeros((0, count))
+    if plants["owes_flow"].any():
+        minimum = scenario.release_limits()[0].T
+        owed = owed_flow(plants, minimum, scenario.inflow_m3)
     tape = Tape(
         plants=plants,
         # An environment that has ended idles through one more hour beside the rest of its block.
@@ -198,6 +209,8 @@ def _build(scenario: Scenario, layout: Layout) -> Tape:
         curves=curves,
         values=values,
         past=past,
+        minimum_flow=minimum,
+        owed_flow=owed,
     )
     if not layout.ruled:
         return _packed(tape)
@@ -227,3 +240,10 @@ def tape_of(scenario: Scenario, layout: Layout) -> Tape:
     if key not in tapes:
         tapes[key] = _build(scenario, layout)
     return tapes[key]
+
+
+def owed_flow_in(tape: Tape, episode: Episode) -> Floats:
+    """Hour × plant: the flows that the kernel charges for, of which most sites have none."""
+    if not len(tape.owed_flow):
+        return np.zeros((episode.hours, len(tape.plants)))
+    return tape.owed_flow[episode.rows].copy()

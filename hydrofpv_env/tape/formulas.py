@@ -41,3 +41,23 @@ def summed_downstream(site: Site, values: ArrayLike) -> Floats:
         if below[at] >= 0:
             sums[at] += sums[below[at]]
     return sums
+
+
+def natural_flow(plants: Records, inflow_m3: Floats) -> Floats:
+    """Hour × plant: the flow without any dam, from each plant's own inflow and the channels' delays.
+
+    Where the hour in which some water would have set out has no data, the hour of its arrival stands in.
+    """
+    flow = np.array(inflow_m3, float)
+    for at in plants["turn"]:
+        below, delay = plants["downstream"][at], plants["delay"][at]
+        if below >= 0:
+            delayed = np.append(np.full(delay, np.nan), flow[:, at])[: len(flow)]
+            flow[:, below] += np.where(np.isnan(delayed), flow[:, at], delayed)
+    return flow
+
+
+def owed_flow(plants: Records, minimum_m3: Floats, inflow_m3: Floats) -> Floats:
+    """Hour × plant: the minimum or the natural flow, whichever is less. Zero where it cannot be missed."""
+    owed = np.nan_to_num(np.minimum(minimum_m3, natural_flow(plants, inflow_m3)))
+    return np.asarray(owed * plants["owes_flow"])

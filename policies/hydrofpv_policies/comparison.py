@@ -1,6 +1,7 @@
 """The runs of several policies on one split, and their scores against `flat` and the oracle."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from hydrofpv_policies.metrics import statistics
 from hydrofpv_policies.metrics.accounts import earnings, revenue_parts
 from hydrofpv_policies.metrics.advice import advice
 from hydrofpv_policies.metrics.bootstrap import NEGLIGIBLE, ratio
+from hydrofpv_policies.metrics.breaches import BREACH_KEYS, Breaches
 from hydrofpv_policies.metrics.caveats import contract_errors, gap_caveat, oracle_gap, penalty_caveat
 from hydrofpv_policies.metrics.rule_text import rules_of
 from hydrofpv_policies.record.findings import Findings
@@ -77,6 +79,10 @@ class Comparison:
     @property
     def episodes(self) -> tuple[Episode, ...]:
         return self.scenario.split(self.split)
+
+    @cached_property
+    def _breaches(self) -> Breaches:
+        return Breaches(self.scenario)
 
     @property
     def oracle_gap(self) -> float | None:
@@ -159,6 +165,10 @@ class Comparison:
             **statistics.lead(net, rival, flat, oracle),
             **{key: float(columns[key].sum()) for key in ("revenue", "penalty", *parts)},
             "max_contract_error": float(error.max()),
+            # A record's breaches are listed one by one, with allowance for its rounding.
+            **(
+                {} if result.is_record else self._breaches.totals(self.episodes, result.runs, self.before_m3s)
+            ),
             "conditions": result.conditions,
             "episodes": [
                 {"label": episode.label, **{key: statistics.number(row[at]) for key, row in columns.items()}}
@@ -185,6 +195,7 @@ def frame_of(document: dict[str, Any], per_episode: bool) -> pd.DataFrame:
         table = pd.DataFrame([{"policy": name, **row} for name in scores for row in scores[name]["episodes"]])
     else:
         table = pd.DataFrame([{"policy": name, **score} for name, score in scores.items()])
+        table = table.fillna(dict.fromkeys(BREACH_KEYS, 0.0))
         table["oracle_gap"] = document["oracle_gap"]
         table = table.drop(columns="episodes").set_index("policy", drop=False).rename_axis(None)
     keys = "scenario", "split", "conditions", "against", "rules", "record"

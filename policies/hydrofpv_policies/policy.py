@@ -68,7 +68,9 @@ def actions_for(view: View, wanted_m3: Floats, guard: bool, minds_river: bool = 
     if guard and minds_river and view.reader.confined:
         lakes = view.storage_m3, view.release_m3, view.owed_m3, view.hours_left
         coming = view.expected_m3, view.inflow_m3[:, :, 0], view.arrivals_m3
-        wanted_m3 = call(mind_rivers, view.plants, wanted_m3, *lakes, *coming)
+        slots = np.hstack([view.transit_m3(at) for at in range(len(view.plants))])
+        minimums = view.minimum_m3.swapaxes(1, 2)
+        wanted_m3 = call(mind_rivers, view.plants, wanted_m3, *lakes, *coming, slots, minimums)
     if guard and view.reader.layout.limited:
         wanted_m3, guard = within_guard(view, wanted_m3), False
     actions = call(steer, view.plants, view.release_m3, wanted_m3, view.owed_m3, view.hours_left, bool(guard))

@@ -28,7 +28,7 @@ def steer(
 @compiled
 def mind_rivers(
     plants: Records, wanted: Floats, storage: Floats, release: Floats, owed: Floats, left: Records,
-    expected: Floats, inflow: Floats, arrivals: Floats,
+    expected: Floats, inflow: Floats, arrivals: Floats, slots: Floats, minimums: Floats,
 ) -> Floats:  # fmt: skip
     """`wanted`, within what the environment's guard allows for storage limits and the plants below."""
     lakes, allowed = np.empty(len(plants), LAKE), np.empty_like(wanted)
@@ -39,7 +39,8 @@ def mind_rivers(
             lake.release_m3[0], lake.owed_m3[0] = release[env, at], owed[env, at]
             lake.gain[0], lake.transit[0] = expected[env, at], arrivals[env, at].sum()
             lake.arriving[0] = inflow[env, at] + arrivals[env, at, 0]
-        mind_river(plants, lakes, 0, float(left[env]))
+            lake.inflow[0], lake.evaporated_m3[0] = inflow[env, at], 0.0
+        mind_river(plants, lakes, slots[env], minimums[env], 0, float(left[env]))
         for at in range(len(plants)):
             allowed[env, at] = lakes[at].wanted[0]
     return allowed

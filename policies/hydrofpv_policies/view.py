@@ -193,6 +193,13 @@ class View:
             return self.flows_m3("inflow_later")[:, :, 0]
         return self.inflow_m3[:, :, -1]
 
+    @cached_property
+    def minimum_m3(self) -> Floats:
+        """The least release in each hour that is shown. The last stands for all later hours."""
+        if self.reader.layout.limited:
+            return self.flows_m3("limit_low")
+        return np.tile(self.plants["release_min"][:, None], (len(self.obs), 1, 1))
+
     def flows_m3(self, name: str) -> Floats:
         """A plant's field of flows: environment × plant × entry."""
         return np.asarray(self.entries(name) * self.plants["release_max"][:, None])

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from rich.table import Table
 
-from hydrofpv_cli.leaderboard import percent
+from hydrofpv_cli.leaderboard import breach_lines, percent
 from hydrofpv_cli.output import table
 
 LEGEND = (
@@ -81,6 +81,7 @@ def notes(task: dict[str, Any]) -> list[str]:
     lines.append(
         "Oracle gap: " + ("no bound is proven." if gap is None else f"{gap:.2%} of what is at stake.")
     )
+    lines += breach_lines(task["policies"])
     lines += [f"{name}: {row['advice']}" for name, row in task["policies"].items() if row["advice"]]
     return lines + [f"{name} is left out of this task. {reason}" for name, reason in task["left_out"].items()]
 

@@ -105,6 +105,19 @@ def rule_lines(document: dict[str, Any]) -> list[str]:
     return [f"Rules of {plant}: {'; '.join(own.values())}." for plant, own in rules.items()]
 
 
+def breach_lines(scores: dict[str, dict[str, Any]]) -> list[str]:
+    """A line for each policy that breaks a rule."""
+    lines = []
+    for name, score in scores.items():
+        if "hours_below_minimum" in score:
+            hours, ramps = score["hours_below_minimum"], score["broken_ramps"]
+            line = f"Breaches of {name}: hours below a minimum {hours:,.6g}, broken ramps {ramps:,.6g}"
+            if shortfall_m3 := score["flow_shortfall_m3"]:
+                line += f", fined for {shortfall_m3:,.0f} m³"
+            lines.append(f"{line}.")
+    return lines
+
+
 def footnotes(document: dict[str, Any]) -> list[str]:
     """What to read a leaderboard with."""
     gap, left_out = document["oracle_gap"], document["left_out"]
@@ -121,7 +134,7 @@ def footnotes(document: dict[str, Any]) -> list[str]:
         notes.append(f"Left out for missing obligations that flat meets: {', '.join(left_out)}.")
     scores = document["policies"].items()
     advice = [f"{name}: {score['advice']}" for name, score in scores if score["advice"]]
-    return [*notes, *_conditions(document), *advice]
+    return [*notes, *breach_lines(document["policies"]), *_conditions(document), *advice]
 
 
 def leaderboard(document: dict[str, Any], leads: bool = False) -> Table:

@@ -249,7 +249,7 @@ def _widest_limits(plant: Plant, series: Mapping[str, Floats], hours: pd.Datetim
     """For each limit that is a series, its loosest value, which the plant itself holds."""
     own = {key: series[name] for key in LIMIT_KEYS if (name := _name(key, plant)) in series}
     low, high = (own.get(key, np.broadcast_to(getattr(plant, key), 24)[hours.hour]) for key in LIMIT_KEYS[:2])
-    require_uncrossed(plant.name, hours, low, high)
+    require_uncrossed(plant, hours, low, high)
     return {
         key: float(np.nanmin(values) if key == "release_min_m3s" else np.nanmax(values))
         for key, values in own.items()

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hydrofpv_env.errors import InputError
 from hydrofpv_env.support.arrays import Floats
 from hydrofpv_policies.baselines.baseline import Baseline
 from hydrofpv_policies.baselines.warm_starts import baseline_plans
@@ -16,6 +17,7 @@ from hydrofpv_policies.cache import Plan
 from hydrofpv_policies.policy import HindsightPolicy
 from hydrofpv_policies.progress import Tick, silent
 from hydrofpv_policies.solvers import support
+from hydrofpv_policies.solvers.gates import spare_gates
 from hydrofpv_policies.solvers.hindsight import fixed_revenue, problem_of, slacks_used
 from hydrofpv_policies.solvers.milp import beam, bound_tightening, complementarity, objective
 from hydrofpv_policies.solvers.milp.branching import Branching
@@ -53,7 +55,7 @@ def solve(replay: Replay, tick: Tick = silent) -> Plan:
     """The best releases of the episode, and a bound on the net revenue of all others."""
     search = _Search(replay, tick)
     search.prove()
-    return Plan(search.best["release_m3"], search.proven_bound())
+    return Plan(search.releases(), search.proven_bound())
 
 
 def plan(replay: Replay) -> Floats:
@@ -61,7 +63,7 @@ def plan(replay: Replay) -> Floats:
     search = _Search(replay)
     if not search.needs_no_program:
         search.prove()
-    return search.best["release_m3"]
+    return search.releases()
 
 
 def quick_plan(replay: Replay) -> Floats:
@@ -107,6 +109,12 @@ class _Search:
             for step in (*cheap, self._warm_start, self._sweep, self._probe, self._branch):
                 if not self._is_settled():
                     step()
+            if not self._is_closed():
+                self._try_without_gates()
+
+    def releases(self) -> Floats:
+        """Those of the best run, with the gates opened only as far and as early as it needs."""
+        return spare_gates(self.replay, self.problem, self.best, self._rounding())["release_m3"]
 
     def proven_bound(self) -> float | None:
         """A bound that is clearly below a plan that was replayed shows that the solver went wrong."""
@@ -238,6 +246,17 @@ class _Search:
         self._refine(max(others, key=lambda run: run.net_revenue))
         if self.relaxation is None or not self._is_huge(self.relaxation.river):
             self._refine(even)
+
+    def _try_without_gates(self) -> None:
+        """Gates can stay shut, so a search that stops short must not do worse with them than without."""
+        replay = self.replay
+        if "gates_max_m3s" not in replay.features:
+            return
+        try:
+            gateless = replay.scenario.with_plants(gates_max_m3s=0.0)
+        except InputError:  # Some limit cannot be kept without them.
+            return
+        self._consider(replay.follow(plan(Replay(gateless, replay.split, replay.index))))
 
     def _refine(self, run: Trajectory) -> None:
         """Improve a run by linear programs around it, which move its hours at a limit and its heads."""

@@ -21,6 +21,7 @@ from hydrofpv_policies.comparison import Comparison
 from hydrofpv_policies.evaluation.compare import compare
 from hydrofpv_policies.external.policy import ExternalPolicy
 from hydrofpv_policies.external.wrapping import Wrap
+from hydrofpv_policies.metrics.breaches import BREACH_KEYS
 from hydrofpv_policies.metrics.caveats import oracle_gap
 from hydrofpv_policies.metrics.statistics import number
 from hydrofpv_policies.progress import Tick, progress
@@ -244,7 +245,16 @@ def _task_document(
     stakes = _stakes(first)
     nets = {key: result.net_revenue for each in comparisons for key, result in each.results.items()}
     rows = {key: row for each in comparisons for key, row in each.to_dict()["policies"].items()}
-    kept = ("hindsight", "seeds", "revenue", "penalty", "max_contract_error", "conditions", "advice")
+    kept = (
+        "hindsight",
+        "seeds",
+        "revenue",
+        "penalty",
+        "max_contract_error",
+        "conditions",
+        "advice",
+        *BREACH_KEYS,
+    )
     scores = stakes.summarise(nets, against)
     document = {
         "summary": task.summary,
@@ -256,7 +266,7 @@ def _task_document(
         "caveats": list(dict.fromkeys(caveat for each in comparisons for caveat in each.caveats())),
         "left_out": left_out,
         "policies": {
-            policy: {**scores[policy], **{key: rows[policy][key] for key in kept}}
+            policy: {**scores[policy], **{key: rows[policy][key] for key in kept if key in rows[policy]}}
             for policy in sorted(nets, key=lambda policy: -np.nan_to_num(stakes.score(nets[policy])))
         },
     }

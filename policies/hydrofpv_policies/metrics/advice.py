@@ -46,6 +46,8 @@ def advice(
             else "Try contract_guard=True, in training too."
         )
         cause = f"it releases too {'little' if kept else 'much'}"
+        if score.get("flow_shortfall_m3", 0.0) * site.penalty_per_m3 > score["penalty"] / 2:
+            cause = "it leaves a dry lake without the water for its minimum flow"
         return f"It pays a penalty of {score['penalty']:,.0f} {currency}, since {cause}. {instead or remedy}"
     if not loses:
         return None

@@ -7,6 +7,7 @@ from hydrofpv_env.site import Site
 from hydrofpv_env.support.arrays import Floats
 from hydrofpv_env.units import SECONDS_PER_HOUR
 from hydrofpv_policies.metrics.bootstrap import NEGLIGIBLE
+from hydrofpv_policies.metrics.breaches import Breaches
 from hydrofpv_policies.solvers.rollout import Trajectory
 
 # A plant that is off by less than this share of what it owes has met it.
@@ -86,6 +87,12 @@ def penalty_caveat(
     worst, at = map(int, np.unravel_index(deviations.argmax(), deviations.shape))
     plant = scenario.site.plants[at]
     cause = _remedy(scenario, best[worst], at)
+    shortfall_m3 = Breaches(scenario).shortfall_m3(scenario.split(split)[worst], best[worst])[:, at].sum()
+    if shortfall_m3 > deviations[worst, at] / 2:
+        cause = (
+            "runs dry and falls short of its minimum flow. Lower its release_min_m3s, or raise its "
+            "storage_initial_m3 or what the plants above may release, from their release_initial_m3s on"
+        )
     if (contract_errors(scenario, split, flat)[worst] <= MET).all():
         cause = "earns more by missing than it is fined. Raise penalty_per_m3"
         if (plant.final_value_per_m3 or 0.0) >= scenario.site.penalty_per_m3:

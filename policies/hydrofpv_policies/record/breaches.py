@@ -61,7 +61,7 @@ def first_range(plant: Record, limits: Limits, before: float) -> tuple[float, fl
 
 
 def _bounds(
-    plant: Record, limits: Limits, opening: tuple[float, float], recorded: Floats, dry: Floats
+    plant: Record, limits: Limits, opening: tuple[float, float], recorded: Floats, dry: Floats, owed: Floats
 ) -> dict[str, tuple[Floats | float, Floats | float]]:
     """The lowest and highest release under each rule. A lake that is dry is excused what it cannot help."""
     earlier = np.roll(recorded, 1)
@@ -78,7 +78,7 @@ def _bounds(
     lowest, highest = np.asarray(days.cummin(), np.float64), np.asarray(days.cummax(), np.float64)
     span: Floats = np.where(limits.span < plant["release_max"], limits.span, np.inf)
     return {
-        "release_min_m3s": (np.where(dry, 0.0, limits.low), np.inf),
+        "release_min_m3s": (np.where(dry, owed, limits.low), np.inf),
         "release_max_m3s": (-np.inf, limits.high),
         "ramp_up_m3s_per_h": (-np.inf, risen),
         "ramp_down_m3s_per_h": (np.where(dry, -np.inf, fallen), np.inf),
@@ -96,6 +96,7 @@ def find_breaches(
     slack: Floats,
     cut: Floats,
     run: Trajectory,
+    owed_flow: Floats,
 ) -> list[Breach]:
     """A period's breaches in order of time. `run` followed the record, but for the water that was `cut`."""
     spare = water_slack(plants, slack, cut, run["spill_m3"])
@@ -106,7 +107,8 @@ def find_breaches(
         # A ramp or a range compares two rounded values.
         single, double = slack[:, at] + dust, slack[:, at] + slack[:, at].max() + dust
         checks = {WATER: (run["release_m3"][:, at], cut[:, at] > spare[:, at])}
-        for rule, (low, high) in _bounds(plant, limits[at], openings[at], own, dry[:, at]).items():
+        bounds = _bounds(plant, limits[at], openings[at], own, dry[:, at], owed_flow[:, at])
+        for rule, (low, high) in bounds.items():
             margin = single if rule.startswith("release") else double
             checks[rule] = np.where(own < low, low, high), (own < low - margin) | (own > high + margin)
         for rule in RULES:

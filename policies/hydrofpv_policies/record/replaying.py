@@ -150,8 +150,10 @@ def _periods(
             first_range(plant, narrowed[at], plant["release_initial"]) for at, plant in enumerate(plants)
         ]
         place = plants, scenario.site.names, scenario.hours[rows], limits, openings
-        breaches = find_breaches(*place, recorded, slack, wanted - run["release_m3"], run)
-        kept = bound.at(index).follow(wanted)
+        breaches = find_breaches(
+            *place, recorded, slack, wanted - run["release_m3"], run, bound.at(index).owed_flow
+        )
+        kept = bound.follow(wanted)
         margin = LAWFUL_SLACKS * (slack.max(axis=0) + FLOAT_SHARE * plants["release_max"])
         lawful.append(not breaches and bool((np.abs(kept["release_m3"] - run["release_m3"]) <= margin).all()))
         run = kept if lawful[-1] else run

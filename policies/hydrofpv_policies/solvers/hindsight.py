@@ -30,6 +30,7 @@ def problem_of(replay: Replay) -> Problem:
         due=np.array(replay.episode.due_m3, float),
         limits=_limits(replay),
         running=replay.running,
+        owed_flow=replay.owed_flow,
     )
 
 

@@ -21,8 +21,8 @@ class Problem:
 
     `price` and `room_mwh`, which the line has for hydro, may stop early: later hours are planned in longer
     steps. `inflow` includes water already in transit, and `late` is such water that arrives after the last
-    hour. Each m³ off `due` costs `penalty`. A `corridor`, 2 × hour × plant, is known to hold the storages
-    of the best plan.
+    hour. Each m³ off `due` costs `penalty`, as does each that a release falls short of `owed_flow`. A
+    `corridor`, 2 × hour × plant, is known to hold the storages of the best plan.
 
     `limits`, already tightened, replace the plants' own. `running` tells which plants had output in the
     hour before. A unit of the problem's money is `money_unit` of the site's currency.
@@ -46,6 +46,7 @@ class Problem:
     limits: Limits | None = None
     running: Floats | float = 0.0
     money_unit: Floats | float = 1.0
+    owed_flow: Floats | float = 0.0
 
     @cached_property
     def hourly(self) -> Limits:

@@ -19,6 +19,7 @@ from hydrofpv_env.scenario import Scenario
 from hydrofpv_env.simulator import Simulator
 from hydrofpv_env.support.arrays import Floats
 from hydrofpv_env.support.size_limits import whole_number
+from hydrofpv_env.tape.build import owed_flow_in
 
 
 @lean
@@ -113,6 +114,7 @@ class Replay:
         self.owed_m3: Floats = simulator.state.lakes["owed_m3"][0, :, 0].copy()
         self.running: Floats = simulator.state.lakes["running"][0, :, 0].copy()
         self.flows = simulator.tape.flows[self.episode.rows].copy()
+        self.owed_flow = owed_flow_in(simulator.tape, self.episode)
         self.price: Floats = self.scenario.price[self.episode.rows]
         return self
 

@@ -23,8 +23,8 @@ DETOUR = 0.05
 # The hours times the runs that are kept in each stay below this.
 MAX_RUNS = 8_000_000
 # The columns of `hours`. Outflow earns PASSED, a release costs OWED, storage is worth KEPT,
-# and falling short costs DRY.
-GAIN, INFLOW, EVAPORATION, LOW, HIGH, PASSED, OWED, KEPT, DRY, PLANNED = range(10)
+# running dry costs DRY, and what it lacks of FLOW costs FINE.
+GAIN, INFLOW, EVAPORATION, LOW, HIGH, FLOW, PASSED, OWED, KEPT, DRY, FINE, PLANNED = range(12)
 # The fields of a run.
 SCORE, EARNED, STORAGE, RELEASE, RUNS = range(5)
 
@@ -78,6 +78,7 @@ def _search(
                     runs[cell, EARNED] + hour[GAIN] * useful + hour[PASSED] * outflow - hour[OWED] * release
                 )
                 earned -= start_cost * max(running - runs[cell, RUNS], 0.0) + hour[DRY] * (asked - low)
+                earned -= hour[FINE] * max(hour[FLOW] - release, 0.0)
                 score = earned + hour[KEPT] * (storage - hour[PLANNED])
                 if at == len(hours) - 1:
                     score -= DETOUR * abs(storage - hour[PLANNED]) / plant.turbine_max
@@ -140,13 +141,15 @@ def search(
         if problem.nonconvex[at]:
             passed = kept[np.minimum(np.arange(count) + delay, len(kept) - 1), below] * (below >= 0)
             flows = inflow[:, at], problem.evaporation[:count, at], limits.low[at], limits.high[at]
+            owed_flow = np.broadcast_to(problem.owed_flow, problem.inflow.shape)[:count, at]
             prices = (
                 passed,
                 np.full(count, owed[at]),
                 kept[:count, at],
                 np.full(count, dry_cost / river.unit[at]),
+                np.full(count, river.fines[0, at] / river.unit[at]),
             )
-            hours = np.column_stack([gain[:, at], *flows, *prices, planned[:, at]])
+            hours = np.column_stack([gain[:, at], *flows, owed_flow, *prices, planned[:, at]])
             ends = np.zeros(count), limits.high[at]
             table = call(p.all_pieces, plant, limits.turbine[at], caps[:, at], *ends, problem.price)
             running = np.broadcast_to(problem.running, len(plants))[at]

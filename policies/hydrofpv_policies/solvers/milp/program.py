@@ -14,6 +14,8 @@ from hydrofpv_policies.solvers.milp.interrupts import DeferredErrors
 
 ABSENT = -1
 STALL = 0.04
+# Gains that differ by less than this share are the same.
+SAME_GAIN = 1e-10
 
 _STATUS = highspy.HighsModelStatus
 # After any other status, HiGHS's dual bound proves nothing.
@@ -131,6 +133,18 @@ class Solver:
         self._highs.changeColsCost(
             len(variables), variables.astype(np.int32), self._costs[variables] + penalties
         )
+
+    def among_optima(self, optimum: Solution, variables: Indices, costs: Floats) -> Solution | None:
+        """Of the solutions that gain as much as `optimum`, the one at which these variables cost least.
+
+        That stays the solver's objective.
+        """
+        earners = np.flatnonzero(self._costs).astype(np.int32)
+        most = -optimum.gain + SAME_GAIN * (1 + abs(optimum.gain))
+        self._highs.addRow(-np.inf, most, len(earners), earners, self._costs[earners])
+        self._costs = np.bincount(variables, costs, len(self._costs)).astype(float)
+        self._highs.changeColsCost(len(self._costs), np.arange(len(self._costs), dtype=np.int32), self._costs)
+        return self.solve()
 
     @property
     def is_infeasible(self) -> bool:

@@ -75,6 +75,7 @@ class RiverProgram:
         self._ramps()
         self._daily_ranges()
         self._balance()
+        self._owed_flows()
         self._final_values()
         self._spill_limits()
 
@@ -198,6 +199,26 @@ class RiverProgram:
         signs = np.vstack([-np.ones(balance.shape), np.ones(len(due))])
         self._add_arriving(np.vstack([balance, np.where(targets, met, ABSENT)]), signs)
 
+    def _owed_flows(self) -> None:
+        """Only a lake that can run dry can fall short. A longer step counts as its last hour does."""
+        problem = self.problem
+        owed = (
+            np.broadcast_to(problem.owed_flow, problem.inflow.shape)[problem.steps.edges[1:] - 1] / self.unit
+        )
+        at_risk = self.least < owed
+        self._shortfall = self.program.variables(at_risk, 0.0, np.inf)
+        self.program.rows(at_risk, owed, np.inf, (1, self.release), (1, self._shortfall))
+        self.program.earn(-self.fines[0] * self.lengths, self._shortfall)
+
+    @cached_property
+    def gated(self) -> Indices:
+        """Step × plant: at least the release that the turbines cannot pass. Asking adds it to the program."""
+        turbine = self.problem.hourly.turbine.T[self.problem.steps.edges[1:] - 1] / self.unit
+        can_open = self.most > turbine
+        gated = self.program.variables(can_open, 0.0, np.inf)
+        self.program.rows(can_open, -turbine, np.inf, (1, gated), (-1, self.release))
+        return gated
+
     def _spill_limits(self) -> None:
         """A lake that spills is not falling, so it lets go no more than it gets.
 
@@ -222,4 +243,5 @@ class RiverProgram:
         self._add_arriving(np.vstack([rows, after]), -np.vstack([slope, after]))
 
     def penalty(self, solution: Solution) -> float:
-        return float((self.fines * solution.values[self.missed]).sum())
+        for_flows = (self.fines[0] * self.lengths * solution.values[self._shortfall]).sum()
+        return float((self.fines * solution.values[self.missed]).sum() + for_flows)

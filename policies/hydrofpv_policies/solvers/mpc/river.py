@@ -8,7 +8,7 @@ import numpy as np
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.kernel.observation import OWED_BOUNDS
 from hydrofpv_env.support.arrays import Flags, Floats, Indices
-from hydrofpv_env.tape.formulas import summed_downstream
+from hydrofpv_env.tape.formulas import owed_flow, summed_downstream
 from hydrofpv_policies.solvers import support
 from hydrofpv_policies.solvers.milp import beam, complementarity, objective
 from hydrofpv_policies.solvers.milp.program import Solution, Solver
@@ -130,6 +130,7 @@ class RiverPlanner:
         price, room_mwh = horizon.priced_hours(view, envs)
         arrivals, inflow, spread = view.arrivals_m3[envs], view.known_inflow_m3[envs], view.spread[envs]
         inflow = inflow.take(np.arange(left), axis=2, mode="clip")
+        own_inflow = inflow[0].T.copy()
         inflow[:, :, : arrivals.shape[2]] += arrivals[:, :, :left]
         costs = plants["final_value"] + plants["start_cost"] / plants["turbine_max"]
         at_stake = price if plants["bypass"].all() else np.abs(price)
@@ -148,7 +149,7 @@ class RiverPlanner:
         inflow, room_mwh = (
             np.ascontiguousarray(each.reshape(len(copies), -1).T) for each in (inflow, room_mwh)
         )
-        return Problem(
+        problem = Problem(
             features=layout.features,
             plants=copies,
             price=price[0] if alone else price.T,
@@ -164,6 +165,9 @@ class RiverPlanner:
             running=view.entry("running")[envs].ravel() if layout.ruled else 0.0,
             money_unit=spread[0] if alone else spread,
         )
+        if not plants["owes_flow"].any():
+            return problem
+        return replace(problem, owed_flow=owed_flow(plants, problem.hourly.low.T, own_inflow))
 
     def _program(
         self, problem: Problem, owed_m3: Floats, prices: Floats, widths_m3: Floats
