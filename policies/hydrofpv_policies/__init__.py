@@ -1,6 +1,7 @@
 """Baselines, the oracle, training and scoring."""
 
 # This comes first, because it notes the state of the files that the others are then loaded from.
+from hydrofpv_env import __version__ as __version__
 from hydrofpv_policies import cache  # noqa: F401
 from hydrofpv_policies.agents.agent import load_agent
 from hydrofpv_policies.daily.planning import plan

@@ -15,7 +15,7 @@ from hydrofpv_env.simulator import Simulator
 from hydrofpv_policies.agents.agent import Agent
 from hydrofpv_policies.registry import make_policy
 from hydrofpv_policies.sweep.identity import digest
-from hydrofpv_policies.training.older_runs import former_recipes
+from hydrofpv_policies.training.older_runs import as_obeyed, former_recipes
 from hydrofpv_policies.training.recipe import Recipe
 from hydrofpv_policies.training.tuning import make_request
 
@@ -116,9 +116,10 @@ def make_grid(
             *_varied(changes, values),
         ]
         shared = scenario, layout, teacher if isinstance(teacher, Agent) else None, " ".join(words)
-        meanings = [
-            Run(meaning, *shared, digest(meaning, scenario, teacher))
-            for meaning in (recipe, *former_recipes(request))
+        meanings = [Run(recipe, *shared, digest(recipe, scenario, teacher))]
+        meanings += [
+            Run(Recipe(**as_obeyed(dict(recorded))), *shared, digest(recorded, scenario, teacher))
+            for recorded in former_recipes(request)
         ]
         for seed in seeds:
             run, *former = (

@@ -12,6 +12,7 @@ from hydrofpv_policies.sweep.grid import Run
 from hydrofpv_policies.sweep.identity import plain_settings
 from hydrofpv_policies.sweep.worker import Reply
 from hydrofpv_policies.training import run_folder
+from hydrofpv_policies.training.older_runs import settings_of
 
 MAX_NAME_LENGTH = 80
 
@@ -64,7 +65,7 @@ class Store:
         folder = self.folder(run)
         try:
             record = run_folder.read_record(folder)
-            settings = plain_settings(record["settings"])
+            settings = plain_settings(settings_of(record))
         except (InputError, KeyError, AttributeError):
             return None
         if settings != plain_settings(run.recipe.as_stored()):

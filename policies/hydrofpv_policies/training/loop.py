@@ -19,6 +19,7 @@ from hydrofpv_policies.progress import progress as progress_bar
 from hydrofpv_policies.registry import Policy, make_policy
 from hydrofpv_policies.training import run_folder
 from hydrofpv_policies.training.learner import Learner, agent_of, require_libraries
+from hydrofpv_policies.training.older_runs import settings_of
 from hydrofpv_policies.training.ppo import NumpyPpo
 from hydrofpv_policies.training.recipe import Recipe, scenario_of
 from hydrofpv_policies.training.validation import Validation, with_validation
@@ -63,7 +64,7 @@ def resume(
         record, tensors = _read_checkpoint(path)
     elif record["curve"]:
         raise InputError(f"Cannot resume from {folder}: it has no {path.name}.")
-    record["settings"]["steps"] = wanted_steps
+    record["settings"] = settings_of(record) | {"steps": wanted_steps}
     recipe = Recipe(**record["settings"])
     record["finished"] = record["steps"] >= recipe.steps
     require_libraries(recipe)

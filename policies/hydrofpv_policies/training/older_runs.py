@@ -3,10 +3,23 @@
 import contextlib
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from hydrofpv_env.errors import InputError
 from hydrofpv_policies.training.recipe import Recipe
-from hydrofpv_policies.training.tuning import Request
+from hydrofpv_policies.training.tuning import TUNED_FOR_NUMPY, Request
+
+
+def as_obeyed(settings: dict[str, Any]) -> dict[str, Any]:
+    """Settings from release 0.1.0, without those that it recorded for Stable-Baselines3 and then ignored."""
+    ignored = () if settings.get("learner") == "numpy" else TUNED_FOR_NUMPY
+    return {key: value for key, value in settings.items() if key not in ignored}
+
+
+def settings_of(record: dict[str, Any]) -> dict[str, Any]:
+    """The settings that a stored run was trained with."""
+    settings = dict(record["settings"])
+    return as_obeyed(settings) if record.get("versions", {}).get("hydrofpv") == "0.1.0" else settings
 
 
 def former_recipes(request: Request) -> list[Recipe]:
@@ -28,7 +41,8 @@ def former_recipes(request: Request) -> list[Recipe]:
 def require_same_run(request: Request, stored: Recipe, folder: Path) -> None:
     """Refuse to resume with other settings than a run began with. Only its steps may change."""
     asked = request.recipe()
-    if any(recipe.replace(steps=stored.steps) == stored for recipe in (asked, *former_recipes(request))):
+    former = [Recipe(**as_obeyed(dict(recipe))) for recipe in former_recipes(request)]
+    if any(recipe.replace(steps=stored.steps) == stored for recipe in (asked, *former)):
         return
     key, value = next((key, value) for key, value in asked if key != "steps" and value != dict(stored)[key])
     raise InputError(

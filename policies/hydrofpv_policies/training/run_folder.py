@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from hydrofpv_env import __version__
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.support.files import nearest_existing, to_json, write_atomic
 from hydrofpv_policies.agents.agent import DESCRIPTION_FILE, WEIGHTS_FILE, read_versioned
@@ -18,7 +19,7 @@ FORMAT_VERSION = 1
 RUN_FILE, CHECKPOINT_FILE, LOG_FOLDER = "run.json", "checkpoint.safetensors", "tensorboard"
 # They are removed in this order, so that a run which is half removed can be neither resumed nor scored.
 FILES = (RUN_FILE, DESCRIPTION_FILE, WEIGHTS_FILE, CHECKPOINT_FILE)
-LIBRARIES = ("hydrofpv", "gymnasium", "numpy", "numba")
+LIBRARIES = ("gymnasium", "numpy", "numba")
 SB3_LIBRARIES = ("stable-baselines3", "torch")
 
 
@@ -77,7 +78,7 @@ def new_record(recipe: Recipe, command: str | None) -> dict[str, Any]:
         "command": command,
         "seed": recipe.seed,
         "settings": recipe.as_stored(),
-        "versions": {"python": platform.python_version(), **versions},
+        "versions": {"python": platform.python_version(), "hydrofpv": __version__, **versions},
         "steps": 0,
         "seconds": 0.0,
         "finished": False,

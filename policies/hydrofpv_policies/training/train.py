@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from hydrofpv_env.errors import InputError
+from hydrofpv_env.options import option_names
 from hydrofpv_env.scenario import Scenario
 from hydrofpv_policies.agents.agent import Agent, load_agent
 from hydrofpv_policies.training import loop, run_folder
-from hydrofpv_policies.training.older_runs import require_same_run
+from hydrofpv_policies.training.older_runs import require_same_run, settings_of
 from hydrofpv_policies.training.recipe import Recipe
 from hydrofpv_policies.training.tuning import make_request, with_env_sorted
 
@@ -51,11 +52,13 @@ def train(
     """
     if resume and overwrite:
         raise InputError("Pass either --resume or --overwrite.")
+    for name in changes.keys() & set(option_names()) - Recipe.model_fields.keys():
+        raise InputError(f"{name} is an option of the environment. Pass env={{{name!r}: {changes[name]!r}}}.")
     named = {"scenario": scenario, "algo": algo, "steps": steps, "seed": seed, "env": env}
     given = with_env_sorted(changes | {key: value for key, value in named.items() if value is not None})
     folder = Path(out)
     if resume:
-        stored = Recipe(**run_folder.read_record(folder)["settings"])
+        stored = Recipe(**settings_of(run_folder.read_record(folder)))
         # A settings file must give the run's settings by itself, as it did at the start.
         kept = {"algo": stored.algo, "scenario": stored.scenario} if settings else dict(stored)
         arguments = kept | given | {"env": kept.get("env", {}) | given["env"]}

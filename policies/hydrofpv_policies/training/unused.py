@@ -38,7 +38,13 @@ SCOPES = (
         lambda recipe: bool(recipe.warm_start),
         "there is no warm start to clone",
     ),
-    Scope(("inputs",), lambda recipe: recipe.action != "planned", "the action 'planned' has its own inputs"),
+    Scope(
+        ("inputs",),
+        lambda recipe: (
+            recipe.action != "planned" and not (recipe.inputs == "brief" and recipe.env.get("day_ahead"))
+        ),
+        "the action 'planned' has its own inputs, and 'brief' reads none of the prices that day_ahead adds",
+    ),
     Scope(("activation",), lambda recipe: bool(recipe.layers), "the network has no hidden layer"),
     Scope(
         ("threads",),

@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 
 import hydrofpv_policies
+from hydrofpv_env import load_scenario
+from hydrofpv_policies.sweep.identity import digest
 from hydrofpv_policies.training.older_runs import former_recipes
 from hydrofpv_policies.training.recipe import Recipe
 from hydrofpv_policies.training.tuning import make_recipe, make_request
@@ -75,3 +77,24 @@ def test_only_the_user_gives_stable_baselines_what_was_tuned_for_numpy():
         (True, 0.12),
     ]
     assert make_recipe("ppo", "synthetic", learner="sb3", stagger=True).stagger
+
+
+def test_what_a_released_run_recorded_and_ignored_stays_ignored(cli, tmp_path):
+    shutil.copytree(RELEASED, tmp_path, dirs_exist_ok=True)
+    arguments = "sweep", "--serial", "--out", "sb3", "--set", "learner=sb3", *SMALL.split()
+    assert cli(*arguments, "--seeds", 1).code == 0
+    (begun,) = Path("sb3").glob("*/*")
+    record = json.loads((begun / "seed-0/run.json").read_text())
+    obeyed = record["settings"]
+
+    # As release 0.1.0 left it: with the values that are tuned for the other learner, and under their digest.
+    recorded = obeyed | {"stagger": True, "least_water_price": 0.12}
+    record |= {"settings": recorded, "versions": {"hydrofpv": "0.1.0"}}
+    (begun / "seed-0/run.json").write_text(json.dumps(record))
+    old = begun.rename(
+        begun.with_name("ppo-" + digest(Recipe(**recorded), load_scenario("river.toml"), None))
+    )
+    assert cli(*arguments, "--seeds", 2).code == 0
+    assert settings_in(old / "seed-1") == obeyed | {"seed": 1}
+    assert cli("train", "--out", old / "seed-0", "--resume", "--steps", 12288).code == 0
+    assert settings_in(old / "seed-0") == obeyed | {"steps": 12288}
