@@ -41,12 +41,13 @@ class EnvOptions:
     version: int = _option(0, OBSERVATION)
     planned_hours: int | None = _option(None, ACTION)
     day_ahead: bool = _option(False, OBSERVATION)
+    limits_ahead: bool = _option(False, OBSERVATION)
 
     def __post_init__(self) -> None:
         if self.reward not in REWARDS:
             raise unknown("reward", self.reward, REWARDS)
         checked: dict[str, Any] = {"version": whole_number("version", self.version, 0, 1)}
-        for name in ("contract_guard", "day_ahead"):
+        for name in ("contract_guard", "day_ahead", "limits_ahead"):
             checked[name] = checked_flag(name, getattr(self, name))
         if self.random_windows is not None:
             checked["random_windows"] = checked_flag("random_windows", self.random_windows)
@@ -60,11 +61,17 @@ class EnvOptions:
     @classmethod
     def showing(cls, layout: Layout) -> Self:
         """The options that give this observation, with all others at their defaults."""
-        return cls(price_lookahead=layout.lookahead, version=layout.version, day_ahead=layout.day_ahead)
+        return cls(
+            price_lookahead=layout.lookahead,
+            version=layout.version,
+            day_ahead=layout.day_ahead,
+            limits_ahead=layout.limits_ahead,
+        )
 
     def layout(self, scenario: Scenario) -> Layout:
         """The observation that these options give on a scenario."""
-        return Layout.of(scenario, self._lookahead(scenario.site), self.version, self.day_ahead)
+        lookahead = self._lookahead(scenario.site)
+        return Layout.of(scenario, lookahead, self.version, self.day_ahead, self.limits_ahead)
 
     def _lookahead(self, site: Site) -> int:
         most = always_published(site) if self.day_ahead else MAX_LOOKAHEAD_HOURS

@@ -16,6 +16,7 @@ from hydrofpv_env.kernel import records as r
 from hydrofpv_env.kernel.jit import call, entry_point
 from hydrofpv_env.kernel.machine import aligned
 from hydrofpv_env.observation.day_ahead import Outlook
+from hydrofpv_env.observation.limits_ahead import KnownLimits
 from hydrofpv_env.observation.water_value import HISTORY_HOURS
 from hydrofpv_env.options import EnvOptions, option_names, separate_options
 from hydrofpv_env.scenario import Episode, Scenario, Windows
@@ -149,7 +150,7 @@ class Simulator:
         return r.Config(settings, periods, terms)
 
     def __getstate__(self) -> dict[str, Any]:
-        rebuilt = "tape", "bundles", "step", "_outlook"
+        rebuilt = "tape", "bundles", "step", "_outlooks"
         return {name: value for name, value in vars(self).items() if name not in rebuilt}
 
     def __setstate__(self, values: dict[str, Any]) -> None:
@@ -180,16 +181,19 @@ class Simulator:
             self._look_ahead(obs, range(start * r.BLOCK, min(stop * r.BLOCK, len(obs)) if ended >= 0 else 0))
             return ended
 
-        return with_outlook if self.layout.ahead_hours else step
+        return with_outlook if self._outlooks else step
 
     @functools.cached_property
-    def _outlook(self) -> Outlook:
-        return Outlook(self.scenario, self.layout, self.tape)
+    def _outlooks(self) -> list[Outlook | KnownLimits]:
+        """What writes the entries after the kernel's, in their order."""
+        spans = (Outlook, self.layout.ahead_hours), (KnownLimits, self.layout.limit_hours)
+        return [writer(self.scenario, self.layout, self.tape) for writer, hours in spans if hours]
 
     def _look_ahead(self, obs: Observations, envs: range) -> None:
         hours, left = (self.state.clocks[name].ravel().tolist() for name in ("hour", "left"))
-        for env in envs:
-            self._outlook.write(obs[env], hours[env], left[env])
+        for outlook in self._outlooks:
+            for env in envs:
+                outlook.write(obs[env], hours[env], left[env])
 
     def extras(self) -> dict[str, Floats]:
         """What `info` holds per environment beside the keys of -v0."""
@@ -266,7 +270,7 @@ class Simulator:
             self._seed(np.array(envs), np.array([(seeds[env] or 0) % 2**63 for env in envs]))
         ended, blocks = np.empty(self.num_envs, bool), -(-len(episodes) // r.BLOCK)
         call(batch.run, *self.bundles, self.actions, episodes, *outputs, ended, 0, blocks, False)
-        if self.layout.ahead_hours:
+        if self._outlooks:
             self._look_ahead(outputs[0], range(len(episodes)))
         self.planned_m3[: len(episodes)][episodes != batch.KEEP] = 0.0
         self.started = True

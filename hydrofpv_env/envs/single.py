@@ -48,6 +48,7 @@ class HydroEnv(gymnasium.Env[Observations, Action]):
         planned_hours: as in `HydroWaterPrice-v0`, a step lasts this many hours, which a planner runs. The
             action then moves its price of water from `water_value`, and the reward may be "regret".
         day_ahead: adds all the prices that a day-ahead market has published, which are 12 to 36.
+        limits_ahead: where limits come as a series, adds those of all the episode's remaining hours.
         render_mode: "rgb_array" draws the episode so far.
 
     Any other argument is an option of the scenario.

@@ -1,4 +1,4 @@
-"""Writes the observation's last entries: what a day-ahead market has published, and what is forecast."""
+"""Writes the entries on the hours ahead: what a day-ahead market has published, and what is forecast."""
 
 import numpy as np
 import pandas as pd

@@ -26,7 +26,7 @@ from hydrofpv_env.kernel.records import (
     RECENT_SPANS,
 )
 from hydrofpv_env.kernel.rule_entries import SPREAD_BOUND
-from hydrofpv_env.scenario import Scenario
+from hydrofpv_env.scenario import LIMIT_SERIES, Scenario
 from hydrofpv_env.site import Site
 
 # The solar forecast repeats earlier days, so it cannot reach past one day without reading the future.
@@ -34,6 +34,8 @@ MAX_SOLAR_HOURS = 24
 MAX_MARGIN_HOURS = 8
 # From 13:00 to the end of the next day, if the clocks go back in it.
 DAY_AHEAD_HOURS = 36
+# What `limits_ahead` adds for each plant, in the order of `Scenario.release_limits`.
+LIMITS_AHEAD = ("minimum_ahead", "turbine_ahead", "range_ahead")
 
 _UNIT, _SIGNED, _PRICE, _FLOW = (0.0, 1.0), (-1.0, 1.0), (-PRICE_BOUND, PRICE_BOUND), (0.0, INFLOW_BOUND)
 
@@ -60,9 +62,9 @@ class Field:
 class Layout:
     """Which entries a site's observation has. Those of `version` 1 are those of 0, and more after them.
 
-    A site with operating rules has entries on those after all others. Last come the hours ahead, where a
-    `day_ahead` market publishes them or there are `forecasts` of some kinds. `scenario_keys` are the
-    features that the scenario adds to its site's.
+    A site with operating rules has entries on those after all others. Then come the hours ahead, where a
+    `day_ahead` market publishes them or there are `forecasts` of some kinds, and last the `limits_ahead`.
+    `scenario_keys` are the features that the scenario adds to its site's.
     """
 
     site: Site
@@ -72,26 +74,41 @@ class Layout:
     scenario_keys: Features = frozenset()
     day_ahead: bool = False
     forecasts: frozenset[str] = frozenset()
+    limits_ahead: bool = False
 
     @classmethod
     def of(
-        cls, scenario: Scenario, lookahead: int | None = None, version: int = 0, day_ahead: bool = False
+        cls,
+        scenario: Scenario,
+        lookahead: int | None = None,
+        version: int = 0,
+        day_ahead: bool = False,
+        limits_ahead: bool = False,
     ) -> Self:
         """A scenario's layout, by default with its site's own lookahead."""
         site, has_forecast = scenario.site, scenario.inflow_forecast_m3 is not None
         forecasts = frozenset(forecast.kind for forecast in scenario.forecasts)
-        lookahead = lookahead or site.price_lookahead
-        return cls(site, lookahead, has_forecast, version, scenario_keys(scenario), day_ahead, forecasts)
+        lookahead, keys = lookahead or site.price_lookahead, scenario_keys(scenario)
+        return cls(site, lookahead, has_forecast, version, keys, day_ahead, forecasts, limits_ahead)
 
     @cached_property
     def ahead_hours(self) -> int:
-        """The span of the last entries: a whole episode with forecasts, and otherwise what is published."""
+        """The span of the hours ahead: a whole episode with forecasts, and otherwise what is published."""
         hours = self.site.horizon_hours
         return hours if self.forecasts else min(max(DAY_AHEAD_HOURS, self.lookahead), hours) * self.day_ahead
 
+    @property
+    def has_limit_series(self) -> bool:
+        return not self.scenario_keys.isdisjoint(LIMIT_SERIES)
+
+    @cached_property
+    def limit_hours(self) -> int:
+        """The span of the `limits_ahead`. Without a series, the next 24 hours tell all later ones."""
+        return self.site.horizon_hours if self.limits_ahead and self.has_limit_series else 0
+
     @cached_property
     def plain(self) -> Self:
-        """Without the entries on the hours ahead. All others keep their places."""
+        """Without the prices and forecasts of the hours ahead."""
         return replace(self, day_ahead=False, forecasts=frozenset())
 
     @cached_property
@@ -221,6 +238,8 @@ class Layout:
             ]
             groups.append((None, [("published", 2, _UNIT), ("price_ahead", hours, _PRICE)]))
             groups += [(at, own) for at in range(len(self.site.plants))]
+        own = [(name, self.limit_hours, _UNIT) for name in LIMITS_AHEAD]
+        groups += [(at, own) for at in range(len(self.site.plants))]
         fields, column = {}, 0
         for at, entries in groups:
             for name, width, (low, high) in entries:

@@ -104,12 +104,12 @@ def observation_of(policy: Any, layout: Layout, chosen: bool = True) -> dict[str
     """The options of the observation that one of the project's own policies reads, with `layout` on offer.
 
     An agent reads the one that it was made for. Unless the caller has `chosen` a version, a baseline that
-    can use the fitted value of water reads -v1.
+    can use the fitted value of water reads -v1. One that plans for known limits asks to see them all.
     """
     if isinstance(policy, CausalPolicy):
         return EnvOptions.showing(policy.reader.layout).arguments(OBSERVATION)
     if baseline := baseline_named(policy):
-        return {"version": baseline.version(layout, chosen)}
+        return baseline.observation(layout, chosen)
     folder = agent_folder(policy, layout)
     if folder is None or not (folder / DESCRIPTION_FILE).is_file():
         return {}

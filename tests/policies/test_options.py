@@ -21,6 +21,7 @@ CHANGED = {
     "version": {"version": 1},
     "planned_hours": {"planned_hours": 6, "version": 1},
     "day_ahead": {"day_ahead": True},
+    "limits_ahead": {"limits_ahead": True},
 }
 every_option = pytest.mark.parametrize("name", option_names())
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")

@@ -1,6 +1,7 @@
 """A trained agent: a small network in safetensors with a JSON description. It runs on NumPy alone."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -10,7 +11,7 @@ from safetensors.numpy import load, save
 
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.kernel.planning import REACH
-from hydrofpv_env.observation.layout import Layout
+from hydrofpv_env.observation.layout import LIMITS_AHEAD, Layout
 from hydrofpv_env.support.arrays import Floats, Singles
 from hydrofpv_env.support.files import to_json, write_atomic
 from hydrofpv_env.support.settings import AddedLater, Settings
@@ -43,20 +44,28 @@ class Description(Settings):
         """Which environments' observation it reads: 0 or 1."""
         return int("plant0.water_value" in self.observation_names)
 
+    @property
+    def limits_ahead(self) -> bool:
+        """Whether it was trained with the entries that this option adds."""
+        return f"plant0.{LIMITS_AHEAD[0]}[0]" in self.observation_names
+
     def observation(self, offered: Layout) -> dict[str, Any]:
         """The environment's options that give what it reads, on the site of `offered`."""
         names = self.observation_names
+        options = {"version": self.version} | ({"limits_ahead": True} if self.limits_ahead else {})
         if self.action == "planned":
             # Its planner takes any hours of prices, and as many as there are.
-            return {"version": self.version} | ({"day_ahead": True} if self.day_ahead else {})
+            return options | ({"day_ahead": True} if self.day_ahead else {})
         lookahead = sum(name == "price" or name.startswith("price[") for name in names)
         # Without forecasts, only a day-ahead market gives the entries on the hours ahead.
         day_ahead = self.day_ahead or ("published[0]" in names and not offered.forecasts)
-        return {"version": self.version, "price_lookahead": lookahead, "day_ahead": day_ahead}
+        return options | {"price_lookahead": lookahead, "day_ahead": day_ahead}
 
 
 def _layout_read(description: Description, layout: Layout) -> Layout:
-    """An agent that was trained without the entries on the hours ahead is given all but those."""
+    """An agent that was trained without the hours ahead, or their limits, is given all but those entries."""
+    if not description.limits_ahead:
+        layout = replace(layout, limits_ahead=False)
     return layout if "price_ahead[0]" in description.observation_names else layout.plain
 
 
@@ -69,11 +78,12 @@ class Agent(CausalPolicy):
         self.planner = Mpc(layout) if description.action == "planned" else None
         read = _layout_read(description, layout)
         self._plain = None if read == layout else Reader(read)
+        self._columns_read = np.flatnonzero(np.isin(layout.names, read.names))
         self.meets_contract = description.contract_guard and self.planner is None
 
     def inputs(self, view: View) -> Singles:
         if self._plain is not None:
-            view = View(self._plain, view.obs[:, : len(self._plain.layout.names)])
+            view = View(self._plain, view.obs.take(self._columns_read, axis=1))
         return inputs_for(view, self.description.action, self.description.inputs)
 
     def outputs(self, inputs: Singles) -> Singles:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
+from typing import Any
 
 from hydrofpv_env.observation.layout import Layout
 from hydrofpv_env.scenario import Scenario
@@ -36,6 +37,7 @@ class Baseline:
         colour: its colour in figures and reports.
         is_default: whether it is in a site's default table, provided that it can run the site.
         version: the observation that it reads, from the one on offer and whether the caller chose that.
+        limits_ahead: it plans for all known limits, so it is shown them where they come as a series.
         fallible: it sets out to meet every obligation, but leaves storage limits to the guard. A default
             table drops it where it misses what `flat` meets.
         cached: it may solve a program in every hour, so its plans are kept on disk.
@@ -49,6 +51,7 @@ class Baseline:
     colour: str | None = None
     is_default: Callable[[Layout], bool] = lambda layout: True
     version: Callable[[Layout, bool], int] = as_offered
+    limits_ahead: bool = False
     fallible: bool = False
     cached: bool = False
     warm_start: bool = False
@@ -58,3 +61,10 @@ class Baseline:
         self, layout: Layout, seed: int = 0, scenario: Scenario | None = None
     ) -> CausalPolicy | HindsightPolicy:
         return self.build(layout, seed, scenario)
+
+    def observation(self, layout: Layout, chosen: bool) -> dict[str, Any]:
+        """The options of the observation that it wants, where `layout` is on offer."""
+        options: dict[str, Any] = {"version": self.version(layout, chosen)}
+        if self.limits_ahead and layout.has_limit_series:
+            options["limits_ahead"] = True
+        return options

@@ -74,7 +74,7 @@ class Mpc(CausalPolicy):
             for env, releases in planned:
                 wanted[env] = releases
         if self.reader.layout.limited:
-            # The program has only the mean limits of later hours, where the guard has each.
+            # The program evens out the limits of later hours, where the guard has each.
             return np.where(view.plants["has_target"], wanted, within_guard(view, wanted))
         return wanted
 
@@ -118,7 +118,10 @@ MPC = Baseline(
     lambda layout, *_: Mpc(layout),
     colour="#0072b2",
     version=v1_for_later_hours,
+    limits_ahead=True,
     cached=True,
     warm_start=True,
 )
-MPC_WEEK = Baseline("mpc-week", lambda layout, *_: MpcWeek(layout), is_default=lambda _: False, cached=True)
+MPC_WEEK = Baseline(
+    "mpc-week", lambda layout, *_: MpcWeek(layout), is_default=lambda _: False, limits_ahead=True, cached=True
+)

@@ -67,7 +67,7 @@ class Sdp(CausalPolicy):
         owing = plant.replace(
             storage_target_m3=plant.storage_initial_m3, storage_final_min_m3=None, final_value_per_m3=None
         )
-        self._near = Mpc(replace(layout, site=layout.site.replace(plants=(owing,))))
+        self._near = Mpc(replace(layout, site=layout.site.replace(plants=(owing,)), limits_ahead=False))
         self._priced_hours = layout.lookahead + DAY_HOURS * (layout.limited or layout.nonconvex)
 
     def table(self, last_week: int) -> Floats:
@@ -150,7 +150,7 @@ class Sdp(CausalPolicy):
         }
         for name in entries.keys() & columns.keys():
             obs[:, columns[name][0]] = entries[name]
-        near = self._near.reader.view(obs)
+        near = self._near.reader.view(obs[:, : len(self._near.reader.layout.names)])
         wanted = self._near.releases_given(near, curves[:, None], np.ones((len(obs), 1)))
         # The planner takes no water to be worth less than nothing, as it is where a target may be overshot.
         return np.where(values[:, CURVE_POINTS // 2, None] < 0, high, wanted)

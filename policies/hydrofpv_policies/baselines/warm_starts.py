@@ -30,15 +30,17 @@ def baseline_plans(replay: Replay, tick: Tick) -> Iterator[Floats]:
     for baseline in HEURISTICS:
         if not baseline.warm_start:
             continue
+        options = env.simulator.options
+        if baseline.cached:
+            options = options.replace(**baseline.observation(env.layout, chosen=False))
         try:
-            policy = baseline(env.layout, scenario=scenario)
+            policy = baseline(options.layout(scenario), scenario=scenario)
         except InputError:
             continue
         if isinstance(policy, HindsightPolicy):
             yield policy.plan(replay)
         elif baseline.cached:
             report = _hour_by_hour(tick, baseline.name, replay.episode.hours)
-            options = env.simulator.options
             yield from cached_plans(baseline, policy, scenario, split, episodes, options, report)
         else:
             yield play(env, episodes, policy)[0]["release_m3"]

@@ -21,6 +21,8 @@ from hydrofpv_policies.registry import Policy, baseline_named, make_policy, obse
 from hydrofpv_policies.solvers.rollout import Replay, Trajectory, checked_releases, play
 from hydrofpv_policies.steering import steer
 
+LIMITS_UNSEEN = "It sees only the next day's limits and the mean of later ones. limits_ahead=True shows all."
+
 
 class OwnRunner:
     """One of the project's own policies with its environment: by the hour, on the observation it reads."""
@@ -40,7 +42,11 @@ class OwnRunner:
         return play(env, list(range(env.num_envs)), actor(env, self._policy))
 
     def caveats(self) -> list[str]:
-        """Says so if it sees other hours than those on offer."""
+        """Says so if it sees other hours than those on offer, or fewer limits than it would plan for."""
+        if self._baseline:
+            layout = self.factory.layout()
+            is_blind = self._baseline.limits_ahead and layout.has_limit_series and not layout.limits_ahead
+            return [LIMITS_UNSEEN] if is_blind else []
         offered = self._offered.hourly_options().arguments(OBSERVATION)
         own = self.factory.hourly_options().arguments(OBSERVATION)
         changed = [f"{name}={own[name]}" for name in own if name != "version" and own[name] != offered[name]]

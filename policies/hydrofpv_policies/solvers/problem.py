@@ -24,7 +24,8 @@ class Problem:
     hour. Each m³ off `due` costs `penalty`, as does each that a release falls short of `owed_flow`. A
     `corridor`, 2 × hour × plant, is known to hold the storages of the best plan.
 
-    `limits`, already tightened, replace the plants' own. `running` tells which plants had output in the
+    `limits`, already tightened, replace the plants' own. The longer steps start anew at each of `breaks`,
+    where those change. `running` tells which plants had output in the
     hour before. A unit of the problem's money is `money_unit` of the site's currency.
 
     For `pond`, the plants may be one lone plant in several environments. Each then has a `price` and a
@@ -47,6 +48,7 @@ class Problem:
     running: Floats | float = 0.0
     money_unit: Floats | float = 1.0
     owed_flow: Floats | float = 0.0
+    breaks: tuple[int, ...] = ()
 
     @cached_property
     def hourly(self) -> Limits:
@@ -78,7 +80,7 @@ class Problem:
 
     @cached_property
     def steps(self) -> Steps:
-        return Steps(len(self.inflow), len(self.price))
+        return Steps(len(self.inflow), len(self.price), self.breaks)
 
     @cached_property
     def reach(self) -> Reach:

@@ -13,11 +13,12 @@ class Steps:
     """`hours` in steps, of which the first `fine` are single hours.
 
     A plan gives the release in the last hour of each step, and runs straight between those. So whatever it
-    promises can be released hour by hour within the ramps.
+    promises can be released hour by hour within the ramps. A step starts at each of `breaks`.
     """
 
     hours: int
     fine: int
+    breaks: tuple[int, ...] = ()
 
     @property
     def edges(self) -> Indices:
@@ -48,7 +49,7 @@ def _edges(steps: Steps) -> Indices:
     edge = np.arange(steps.hours + 1)
     left = steps.hours - edge
     nearest = np.maximum(np.minimum(edge - steps.fine, left), 1)
-    return np.flatnonzero(left % 2 ** np.floor(np.log2(nearest)) == 0)
+    return np.flatnonzero((left % 2 ** np.floor(np.log2(nearest)) == 0) | np.isin(edge, steps.breaks))
 
 
 @functools.lru_cache(maxsize=8192)

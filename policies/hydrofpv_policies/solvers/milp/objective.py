@@ -110,7 +110,7 @@ def sell_later(
 ) -> None:
     """Sell the longer steps' energy by a curve per plant, with the head linear around these storages.
 
-    Above the minimum release, each of `widths_m3` an hour earns its own of `prices`, plant × piece.
+    Above a step's minimum release, each of its `widths_m3` an hour earns its own of `prices`, plant × piece.
     `release_m3` is the mean release expected.
     """
     program, first = river.program, len(river.problem.price)

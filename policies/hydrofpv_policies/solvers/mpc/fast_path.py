@@ -17,6 +17,7 @@ from hydrofpv_env.kernel.ramps import clip, guarded, ramp_towards
 from hydrofpv_env.kernel.records import Records
 from hydrofpv_env.support.arrays import Singles
 from hydrofpv_policies.solvers import support
+from hydrofpv_policies.solvers.mpc.per_plant import opens_gates
 from hydrofpv_policies.view import Reader
 
 SITE = np.dtype(
@@ -30,7 +31,7 @@ SITE = np.dtype(
 
 @compiled
 def _decide(sites: Records, batch: Singles, actions: Singles) -> bool:
-    """False if an observation is not finite, or a lake could run dry."""
+    """False if an observation is not finite, a lake could run dry, or a plan would open gates."""
     site = sites[0]
     plant, own = site.plant, int(site.plant.column)
     for env in range(len(actions)):
@@ -52,7 +53,10 @@ def _decide(sites: Records, batch: Singles, actions: Singles) -> bool:
             curve[point] = (obs[site.curve + point] - zero) * energy
         owed, usable = obs[own + o.OWED_RATE] * plant.release_max * left, np.float64(obs[site.usable])
         path, _ = best_before_later(plant, release, worth, full, owed, left - seen, curve, usable)
-        change = guarded(plant, path[0], owed, left) - release
+        path[0] = guarded(plant, path[0], owed, left)
+        if opens_gates(plant, path, owed, left):
+            return False
+        change = path[0] - release
         actions[env] = clip(change / ramp_towards(plant, change), -1.0, 1.0)
     return True
 

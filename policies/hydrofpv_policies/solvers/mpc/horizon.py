@@ -6,9 +6,7 @@
 import numpy as np
 
 from hydrofpv_env.kernel.records import DAY_HOURS
-from hydrofpv_env.kernel.rule_entries import LONGEST_DAY_HOURS
 from hydrofpv_env.support.arrays import Floats, Indices
-from hydrofpv_env.tape.operating_rules import Limits, tightened
 from hydrofpv_policies.solvers.problem import Problem
 from hydrofpv_policies.view import View
 
@@ -49,57 +47,28 @@ def later_curves(view: View, envs: Indices, curves: Floats) -> Floats:
     return np.asarray(curves + (forecast - curves) * (known - first) / (view.hours_left[envs[0]] - first))
 
 
-def limits(view: View, env: int, singles: int) -> Limits | None:
-    """The limits shown, their last day again up to `singles` hours, and then the mean of later ones."""
-    if not view.reader.layout.limited:
-        return None
-    plants, left = view.plants, view.hours_left[env]
-    names = "limit_low", "limit_high", "limits_later", "daily_range", "day_so_far"
-    shown_low, shown_high, later, spans, so_far = (view.flows_m3(name)[env] for name in names)
-    hour, shown = np.arange(left), shown_low.shape[1]
-
-    def continued(known: Floats, mean: Floats) -> Floats:
-        series = np.repeat(mean[:, None], left, axis=1)
-        series[:, :singles] = np.hstack([known, np.tile(known[:, -DAY_HOURS:], singles // DAY_HOURS)])[
-            :, :singles
-        ]
-        if singles < left:
-            guessed = series[:, shown:singles].sum(axis=1, keepdims=True)
-            series[:, singles:] = (mean[:, None] * (left - shown) - guessed) / (left - singles)
-        return np.asarray(np.clip(series, plants["release_min"][:, None], plants["release_max"][:, None]))
-
-    low, high = continued(shown_low, later[:, 0]), continued(shown_high, later[:, 1])
-    today = round(view.entry("day_left")[env, 0] * LONGEST_DAY_HOURS)
-    day_left = np.where(hour < today, today - hour, DAY_HOURS - (hour - today) % DAY_HOURS)
-    span = np.where(hour < today, spans[:, :1], spans[:, 1:])
-    turbine = np.maximum(high - (plants["release_max"] - plants["turbine_max"])[:, None], 0.0)
-    low[:, :today] = np.maximum(low[:, :today], so_far[:, 1:] - spans[:, :1])
-    high[:, :today] = np.minimum(high[:, :today], so_far[:, :1] + spans[:, :1])
-    # Rounding must not make limits that just meet look as if they crossed.
-    dust = 1e-6 * plants["release_max"][:, None]
-    return tightened(Limits(low, high, turbine, span + dust, day_left), plants)
-
-
 def later_sales(problem: Problem, curve: Floats, usable: Floats) -> tuple[Floats, Floats]:
-    """Plant × piece: the prices of the later hours, and the release above the minimum that each takes.
+    """The later hours' prices, plant × piece, and per step the release above the minimum that each takes.
 
     What a daily range keeps from following the hours' prices can follow only the days'.
     """
     plants, limits, prices = problem.plants, problem.limits, (curve[:, 1:] + curve[:, :-1]) / 2
     top, count = usable * plants["release_max"], prices.shape[1]
     if limits is None:
-        return prices, np.repeat(np.maximum(top - plants["release_min"], 0)[:, None] / count, count, axis=1)
-    low = limits.low[:, -1]
-    total = np.maximum(np.minimum(top, limits.high[:, -1]) - low, 0)
-    hourly = np.clip(limits.span[:, -1] - (low - limits.low.min(axis=1)), 0, total)
+        total = np.maximum(top - plants["release_min"], 0)
+        return prices, np.repeat(total[None, :, None] / count, count, axis=2)
+    last = problem.steps.edges[1:] - 1
+    low, high, turbine, span = (series.T[last] for series in limits[:4])
+    total = np.maximum(np.minimum(top, np.minimum(high, turbine)) - low, 0)
+    hourly = np.clip(span - (low - limits.low.min(axis=1)), 0, total)
     mean = prices.mean(axis=1, keepdims=True)
-    widths = np.repeat(np.column_stack([hourly, total - hourly]) / count, count, axis=1)
+    widths = np.repeat(np.dstack([hourly, total - hourly]) / count, count, axis=2)
     return np.hstack([prices, mean + DAILY_SPREAD * (prices - mean)]), widths
 
 
 def final_storage(problem: Problem, prices: Floats, widths_m3: Floats) -> tuple[Floats, Floats]:
     """What each pond's storage is worth after the priced hours, as `pond.plans` takes it."""
-    plants, first, limits = problem.plants, len(problem.price), problem.hourly
+    plants, first, limits, widths_m3 = problem.plants, len(problem.price), problem.hourly, widths_m3[-1]
     later, least = len(problem.inflow) - first, limits.low[:, first:].sum(axis=1)
     penalty, nothing = np.broadcast_to(problem.penalty, len(plants)), np.zeros(len(plants))
     # Each use of the water, with the volume that it takes: selling, bypassing, and keeping.

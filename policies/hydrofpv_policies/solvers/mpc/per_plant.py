@@ -5,7 +5,7 @@ import numpy as np
 from hydrofpv_env.kernel.jit import compiled
 from hydrofpv_env.kernel.lookahead import best_before_later
 from hydrofpv_env.kernel.ramps import clip, guarded, next_range
-from hydrofpv_env.kernel.records import Records
+from hydrofpv_env.kernel.records import Record, Records
 from hydrofpv_env.support.arrays import Floats
 
 
@@ -41,6 +41,14 @@ def look_ahead(
 
 
 @compiled
+def opens_gates(plant: Record, path: Floats, owed: float, left: int) -> bool:
+    """Whether `path`, or the rest of what is `owed` in the hours `left`, is more than the turbines pass."""
+    most, later = plant.turbine_max + plant.dust_m3, left - len(path)
+    beyond_turbines = path.max() > most or (later > 0 and owed - path.sum() > later * most)
+    return bool(plant.turbine_max < plant.release_max and beyond_turbines)
+
+
+@compiled
 def fits_the_river(
     plants: Records, paths: Floats, storage: Floats, release: Floats, owed: Floats, left: Records,
     known: Records, inflow: Floats, arrivals: Floats, is_confined: bool,
@@ -48,7 +56,8 @@ def fits_the_river(
     """Per environment: whether `paths`, and then an even release of the rest, keep within the storage limits.
 
     The last of `inflow` stands for all later hours. In a river, each plant must also
-    release just what it owes, since those below count on it.
+    release just what it owes, since those below count on it. No plan that opens gates fits, since these
+    plans do not know how to spare them.
     """
     fits = np.ones(len(paths), np.bool_)
     for env in range(len(paths)):
@@ -57,6 +66,7 @@ def fits_the_river(
         for turn in range(len(plants)):
             at = int(plants[turn].turn)
             plant, water, last, rest = plants[at], storage[env, at], release[env, at], owed[env, at]
+            fits[env] &= not opens_gates(plant, paths[env, at, :seen], rest, hours)
             # A lake that may end empty is planned to end just there, give or take the observation's rounding.
             bottom = plant.storage_min - plant.dust_m3 - 1e-6 * abs(rest) * (plant.at_least and hours > seen)
             for hour in range(hours):

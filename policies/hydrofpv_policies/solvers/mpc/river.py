@@ -15,6 +15,7 @@ from hydrofpv_policies.solvers.milp.program import Solution, Solver
 from hydrofpv_policies.solvers.milp.river_program import SHORT, SPILL, RiverProgram
 from hydrofpv_policies.solvers.milp.turbines import Turbines
 from hydrofpv_policies.solvers.mpc import horizon
+from hydrofpv_policies.solvers.mpc.limits import DUST_SHARE, planned_limits
 from hydrofpv_policies.solvers.problem import Problem
 from hydrofpv_policies.solvers.single_lake import pond
 from hydrofpv_policies.view import Reader, View
@@ -25,6 +26,8 @@ PENALTY_FACTOR = 100
 MAX_WEIGHT = 32
 # Running dry costs this share of a miss. Of equal plans, one that touches its limits least and latest wins.
 DRY_SHARE, TIE_BREAK = 0.05, 1e-4
+# A m³ through the gates costs more than one that spills at any time, and less the later it goes.
+GATE_COST = 3 * TIE_BREAK
 DESCENT_ROUNDS, PENALTY_ROUNDS = 3, 40
 # Water above a least final storage is worth at least this share of what it would typically earn.
 RESERVE = 0.03
@@ -47,6 +50,7 @@ class RiverPlanner:
         support.RIVER_PROGRAM.check(reader.layout.features)
         plants, given = reader.plants, reader.layout.site.plants
         self._is_pond = support.POND.takes(reader.layout.features)
+        self._has_gates = any(plant.gates_max_m3s for plant in given)
         self._usual_m3 = np.array([plant.storage_initial_m3 for plant in given])
         self._due_m3 = np.array([plant.storage_due_m3 or 0.0 for plant in given])
         self._mwh_per_m3 = summed_downstream(reader.layout.site, [plant.mwh_per_m3 for plant in given])
@@ -67,14 +71,17 @@ class RiverPlanner:
             problem, later = self._posed(view, group, curves, usable)
             if pond.suits(problem):
                 final = horizon.final_storage(problem, *later)
-                releases, bounds = pond.plans(problem, *final, POND_TOLERANCE, 1)
-                found = bounds < np.inf
-                yield from zip(group[found].tolist(), releases[found], strict=True)
+                hours = len(problem.price) if self._has_gates else 1
+                releases, bounds = pond.plans(problem, *final, POND_TOLERANCE, hours)
+                # Only the program knows how to spare the gates.
+                gated_m3 = (releases - problem.hourly.turbine[:, :hours]).max(axis=1)
+                found = (bounds < np.inf) & (gated_m3 < DUST_SHARE * problem.plants["release_max"])
+                yield from zip(group[found].tolist(), releases[found, :1], strict=True)
                 envs = np.setdiff1d(envs, group[found], assume_unique=True)
         for env in envs.tolist():
             problem, later = self._posed(view, np.array([env]), curves, usable)
             if (plan := self._by_program(problem, view.owed_m3[env], later)) is not None:
-                yield env, plan[0]
+                yield env, plan
 
     def _groups(self, view: View, envs: Indices) -> list[Indices]:
         """Posing a pond's problem costs as much as solving it, so those that are alike are posed together."""
@@ -85,7 +92,7 @@ class RiverPlanner:
         return [envs[kinds == kind] for kind in np.unique(kinds)]
 
     def _by_program(self, problem: Problem, owed_m3: Floats, later: Sales) -> Floats | None:
-        """Releases per step and plant, the published hours first. None if HiGHS finds no plan."""
+        """Each plant's first release. None if HiGHS finds no plan."""
         river, turbines = self._program(problem, owed_m3, *later)
         solver = river.program.solver(presolve="off")
         plan = relaxed = solver.solve()
@@ -97,7 +104,7 @@ class RiverPlanner:
                 penalised = complementarity.penalty_method(river, solver, relaxed, PENALTY_ROUNDS)
                 other = complementarity.descend(river, solver, _real_slacks(river, penalised), DESCENT_ROUNDS)
                 plan = max(filter(None, (plan, other)), key=lambda each: each.gain, default=penalised)
-        return None if plan is None else river.releases(plan)
+        return None if plan is None else _first_releases(river, plan)
 
     def water_values(self, view: View, curves: Floats, usable: Floats) -> Floats:
         """Per plant of one environment: the gain from a further m³ in its lake, and in any contract."""
@@ -149,6 +156,7 @@ class RiverPlanner:
         inflow, room_mwh = (
             np.ascontiguousarray(each.reshape(len(copies), -1).T) for each in (inflow, room_mwh)
         )
+        limits, breaks = planned_limits(view, envs[0], price.shape[1])
         problem = Problem(
             features=layout.features,
             plants=copies,
@@ -161,7 +169,8 @@ class RiverPlanner:
             release=view.release_m3[envs].ravel(),
             penalty=(PENALTY_FACTOR * dearest * self._mwh_per_m3.max() * self._weights).ravel(),
             due=np.where(plants["has_target"], target, view.owed_m3[envs]).ravel(),
-            limits=horizon.limits(view, envs[0], price.shape[1]),
+            limits=limits,
+            breaks=breaks,
             running=view.entry("running")[envs].ravel() if layout.ruled else 0.0,
             money_unit=spread[0] if alone else spread,
         )
@@ -180,8 +189,25 @@ class RiverPlanner:
             objective.sell_later(river, level, prices, widths_m3, even)
         early = np.linspace(2, 1, len(river.lengths))[:, None] * river.lengths
         river.program.earn(-TIE_BREAK * early, river.slack)
-        river.program.earn(-DRY_SHARE * river.fines[0].min() * early / river.lengths, river.slack[SHORT])
+        # Water for a later minimum must be kept now, so each of its hours counts as a single one does.
+        dry_hours = early if problem.breaks else early / river.lengths
+        river.program.earn(-DRY_SHARE * river.fines[0].min() * dry_hours, river.slack[SHORT])
+        if self._has_gates:
+            _, step, hours = problem.steps.arrivals(0, True)
+            river.program.earn(
+                -GATE_COST * early / river.lengths * np.bincount(step, hours)[:, None], river.gated
+            )
         return river, turbines
+
+
+def _first_releases(river: RiverProgram, plan: Solution) -> Floats:
+    """Where the program lets gates stand for a full lake's spill, they stay shut, and as much flows out."""
+    problem, releases = river.problem, river.releases(plan)[0]
+    plants = problem.plants
+    is_full = plan.values[river.storage[0]] > river.stored(plants["storage_max"]) - complementarity.DUST
+    has_no_ramps = np.minimum(plants["ramp_up"], plants["ramp_down"]) >= plants["release_max"]
+    may_spill = is_full & has_no_ramps & (plants["has_target"] == 1) & (problem.limits is None)
+    return np.where(may_spill, np.minimum(releases, plants["turbine_max"]), releases)
 
 
 def _with_zones(river: RiverProgram, turbines: Turbines, solver: Solver, relaxed: Solution) -> Solution:

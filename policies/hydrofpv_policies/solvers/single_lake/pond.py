@@ -35,8 +35,11 @@ GAIN, INFLOW, EVAPORATION, LOW, HIGH, TURBINE, CAP = range(7)
 
 
 def suits(problem: Problem) -> bool:
-    """Whether the site is a pond, with zones to choose and no daily range that binds in these hours."""
-    if not support.POND.takes(problem.features):
+    """Whether the site is a pond, with zones to choose and no daily range that binds in these hours.
+
+    The hours without a price count as one, so their limits must not change.
+    """
+    if not support.POND.takes(problem.features) or problem.breaks:
         return False
     limits, top = problem.limits, problem.plants[0]["release_max"]
     return bool(problem.nonconvex[0] and (limits is None or limits.span.min() >= top * (1 - 1e-6)))
