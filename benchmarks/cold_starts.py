@@ -12,6 +12,7 @@ import resource
 import subprocess
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 
 SITES, ROUNDS, HOURS = 8, 10, 48
@@ -38,6 +39,8 @@ def result(site: int) -> str:
     )
     env_id, plants = kinds[site % len(kinds)]
     scenario = build_scenario(price=price, episode=HOURS, plant=plants)
+    # Gymnasium warns that the -v0 ids have successors.
+    warnings.simplefilter("ignore", DeprecationWarning)
     env = gym.make(env_id, scenario=scenario, contract_guard=True)
     hashed = hashlib.sha256(env.reset(seed=site)[0].tobytes())
     for _ in range(HOURS):
@@ -49,7 +52,7 @@ def result(site: int) -> str:
 def run_at_once(groups: list[list[int]], folder: str) -> list[str]:
     """Each site's result, from one process for each group of sites."""
     settings = os.environ | {"NUMBA_CACHE_DIR": folder, "HYDROFPV_CACHE": folder}
-    command = [sys.executable, "-W", "ignore", __file__, "--sites"]
+    command = [sys.executable, __file__, "--sites"]
     processes = [
         subprocess.Popen([*command, *map(str, group)], env=settings, stdout=subprocess.PIPE, text=True)
         for group in groups

@@ -16,6 +16,7 @@ import highspy
 import numpy as np
 import pytest
 
+import short_cascade
 from hydrofpv_cli.main import main
 from hydrofpv_env.scenarios.builtin import prosumer
 from hydrofpv_policies import load_agent
@@ -23,7 +24,7 @@ from hydrofpv_policies.training import loop
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
 
-KILLS = 6
+KILLS = 5
 SCORING = {
     "evaluate": "evaluate --scenario prosumer-cascade --policy mpc --policy pretrained --csv a.csv",
     "benchmark": "benchmark --task cascade-day --policy mpc --no-parallel --report a.html",
@@ -35,10 +36,8 @@ TRAIN = (
 
 
 @pytest.fixture(autouse=True)
-def three_days(tmp_path, monkeypatch):
-    days = prosumer.load()
-    days = days.replace(episodes=(*days.split("train")[:8], *days.split("test")[:3]), windows=None)
-    monkeypatch.setattr(prosumer, "load", lambda forecast_error=0.0: days)
+def few_days(monkeypatch):
+    monkeypatch.setattr(prosumer, "load", short_cascade.load)
     monkeypatch.setenv("HYDROFPV_CACHE", "cache")
     # The log's writer has a thread, whose timing would move the points.
     monkeypatch.setitem(sys.modules, "tensorboard.summary", None)

@@ -8,7 +8,9 @@ from pathlib import Path
 
 import pytest
 
+import short_cascade
 from hydrofpv_cli.main import main
+from hydrofpv_env.scenarios.builtin import prosumer
 
 EVALUATE = "evaluate --scenario prosumer-cascade --policy flat --against flat"
 BENCHMARK = "benchmark --task cascade-day --policy flat --against flat --no-parallel"
@@ -34,12 +36,8 @@ COMMANDS = {
 
 
 @pytest.fixture
-def one_day(monkeypatch):
-    from hydrofpv_env.scenarios.builtin import prosumer
-
-    days = prosumer.load()
-    day = days.replace(episodes=(days.split("train")[0], days.split("test")[0]), windows=None)
-    monkeypatch.setattr(prosumer, "load", lambda forecast_error=0.0: day)
+def few_days(monkeypatch):
+    monkeypatch.setattr(prosumer, "load", short_cascade.load)
 
 
 @pytest.mark.parametrize("command", COMMANDS)
@@ -87,7 +85,7 @@ def test_the_demo_checks_its_report_before_it_trains(cli):
         ),
     ],
 )
-def test_a_closed_pipe_loses_no_file_and_is_no_error(command, files, one_day, tmp_path, monkeypatch):
+def test_a_closed_pipe_loses_no_file_and_is_no_error(command, files, few_days, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("hydrofpv_policies.progress.QUIET_SECONDS", 0)
     reader, writer = os.pipe()
@@ -101,7 +99,7 @@ def test_a_closed_pipe_loses_no_file_and_is_no_error(command, files, one_day, tm
     assert stop.value.code == 0 and sorted(path.name for path in tmp_path.iterdir()) == files
 
 
-def test_the_files_are_there_before_anything_is_printed(one_day, cli, monkeypatch):
+def test_the_files_are_there_before_anything_is_printed(few_days, cli, monkeypatch):
     seen = []
     monkeypatch.setattr(
         "rich.console.Console.print", lambda *_, **__: seen.append(sorted(map(str, Path().iterdir())))
@@ -110,7 +108,7 @@ def test_the_files_are_there_before_anything_is_printed(one_day, cli, monkeypatc
     assert seen[0] == ["a.csv", "a.json"]
 
 
-def test_a_file_that_fails_after_the_work_costs_no_other_result(one_day, cli, monkeypatch):
+def test_a_file_that_fails_after_the_work_costs_no_other_result(few_days, cli, monkeypatch):
     replace = Path.replace
 
     def full_for_csv(scratch, target):

@@ -14,6 +14,7 @@ import pytest
 
 import hydrofpv_env
 import hydrofpv_policies
+import short_cascade
 from hydrofpv_env import load_scenario
 from hydrofpv_env.support.package_files import PackageFiles
 from hydrofpv_policies import cache, make_policy
@@ -148,7 +149,7 @@ def test_the_cache_keeps_to_its_size_and_removes_only_its_own_files(scenario, fo
 
 @pytest.mark.parametrize("name", ["mpc", "pretrained"])
 def test_a_baselines_plans_do_not_depend_on_which_were_stored_before(name, folder):
-    env = gym.make("HydroCascade-v0", split="test").unwrapped
+    env = gym.make("HydroCascade-v0", scenario=short_cascade.load(), split="test").unwrapped
     baseline, policy = baseline_named(name), make_policy(name, env)
 
     def plans(*episodes):

@@ -5,21 +5,23 @@ import signal
 import subprocess
 import sys
 from concurrent.futures import wait
+from pathlib import Path
 
 import psutil
 import pytest
 
+import short_cascade
+from hydrofpv_env.scenarios.builtin import prosumer
 from hydrofpv_policies.baselines import oracle
 from hydrofpv_policies.benchmark import benchmark, worker
 from hydrofpv_policies.benchmark.jobs import JobSolver
 
-# Both processes run this, so that the task is short in each.
-FOUR_DAYS = """
-from hydrofpv_env.scenarios.builtin import prosumer
-days = prosumer.load(0.5)
-days = days.replace(episodes=(*days.split("train")[:8], *days.split("test")[:4]), windows=None)
-def load(forecast_error):
-    return days
+# Another process runs this first, so that its task is short too.
+SHORTEN = f"""
+import sys
+sys.path.append({str(Path(short_cascade.__file__).parent)!r})
+import short_cascade
+short_cascade.prosumer.load = short_cascade.load
 """
 # A user's script, which has no `__main__` guard. Its second process never finishes its job.
 SCRIPT = """
@@ -42,11 +44,8 @@ benchmark("flat", "cascade-day", against="flat", parallel=True)
 @pytest.fixture
 def four_days(tmp_path, monkeypatch):
     monkeypatch.setenv("HYDROFPV_CACHE", str(tmp_path / "cache"))
-    names = {}
-    exec(FOUR_DAYS, names)
-    monkeypatch.setattr(names["prosumer"], "load", names["load"])
-    shortened = f"{FOUR_DAYS}prosumer.load = load\n{worker.COMMAND[-1]}"
-    monkeypatch.setattr(worker, "COMMAND", (*worker.COMMAND[:-1], shortened))
+    monkeypatch.setattr(prosumer, "load", short_cascade.load)
+    monkeypatch.setattr(worker, "COMMAND", (*worker.COMMAND[:-1], SHORTEN + worker.COMMAND[-1]))
 
 
 def scores(parallel):
@@ -94,7 +93,7 @@ def test_a_benchmark_whose_plans_are_stored_starts_no_process(four_days, monkeyp
 @pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL"])
 def test_the_second_process_ends_with_a_script_that_it_never_runs(name, tmp_path, monkeypatch):
     monkeypatch.setenv("HYDROFPV_CACHE", str(tmp_path / "cache"))
-    (tmp_path / "script.py").write_text(SCRIPT)
+    (tmp_path / "script.py").write_text(SHORTEN + SCRIPT)
     command = [sys.executable, "script.py"]
     with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as script:
         try:
