@@ -18,6 +18,7 @@ from hydrofpv_env.observation.layout import Layout
 from hydrofpv_env.options import ACTION, ALWAYS_RECORDED, OBSERVATION, EnvOptions, option_names
 from hydrofpv_env.scenario import Episode, Scenario
 from hydrofpv_env.scenarios import load_scenario
+from hydrofpv_env.tasks import TASKS
 
 # These choose what is played or shown. An environment's other named arguments are its options.
 CHOICES = {"num_envs", "scenario", "split", "random_windows", "render_mode"}
@@ -101,6 +102,11 @@ class EnvFactory:
         return self.named or "version" in self.given
 
     @property
+    def is_task(self) -> bool:
+        """Whether the id is a frozen task's, whose options a caller cannot change."""
+        return any(task.env_id == self.spec.id for task in TASKS.values())
+
+    @property
     def hourly(self) -> bool:
         """Whether `batch` steps as `single` does."""
         return _creator(self.spec) is HydroEnv and not self.options.get("planned_hours")
@@ -134,7 +140,7 @@ class EnvFactory:
         The caller's choice of an option stands, as does all that a named id shows. Only the version always
         gives way, since it shows the same hours in another form.
         """
-        factory, current = self.by_the_hour(), self.hourly_options().arguments(OBSERVATION)
+        factory, current = self.by_the_hour(), self.hourly_options().arguments()
         changes = {
             name: value
             for name, value in observation.items()

@@ -10,7 +10,7 @@ from hydrofpv_env.errors import InputError, unknown
 from hydrofpv_env.observation.layout import Layout
 from hydrofpv_env.options import OBSERVATION, EnvOptions
 from hydrofpv_env.scenario import Scenario
-from hydrofpv_policies.agents.agent import DESCRIPTION_FILE, load_agent, read_description
+from hydrofpv_policies.agents.agent import DESCRIPTION_FILE, Agent, load_agent, read_description
 from hydrofpv_policies.agents.shipped import PRETRAINED
 from hydrofpv_policies.baselines.baseline import Baseline, Builder
 from hydrofpv_policies.baselines.catalogue import HEURISTICS
@@ -81,6 +81,8 @@ def make_policy(
     """
     layout = layout_of(env)
     policy = opened(policy, allow_pickle)
+    if type(policy) is Agent:
+        return policy.for_layout(layout)
     if isinstance(policy, Policy):
         return policy
     if baseline := baseline_named(policy):
@@ -106,6 +108,8 @@ def observation_of(policy: Any, layout: Layout, chosen: bool = True) -> dict[str
     An agent reads the one that it was made for. Unless the caller has `chosen` a version, a baseline that
     can use the fitted value of water reads -v1. One that plans for known limits asks to see them all.
     """
+    if type(policy) is Agent:
+        return policy.description.observation(layout)
     if isinstance(policy, CausalPolicy):
         return EnvOptions.showing(policy.reader.layout).arguments(OBSERVATION)
     if baseline := baseline_named(policy):

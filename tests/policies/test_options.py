@@ -6,11 +6,11 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from hydrofpv_env import DataWarning, InputError
+from hydrofpv_env import DataWarning, InputError, load_scenario
 from hydrofpv_env.envs.single import HydroEnv
-from hydrofpv_env.options import EnvOptions, option_names
+from hydrofpv_env.options import OBSERVATION, EnvOptions, option_names
 from hydrofpv_env.simulator import Simulator
-from hydrofpv_policies import compare, make_policy, plan
+from hydrofpv_policies import compare, make_policy, plan, train
 
 # Each option away from its default, with any other that it needs.
 CHANGED = {
@@ -84,3 +84,28 @@ def test_a_policy_is_scored_on_the_hours_that_it_was_made_for_and_the_table_says
     np.testing.assert_allclose(own.net_revenue, asked.net_revenue, rtol=1e-7)
     with pytest.raises(InputError, match="this policy reads"):
         compare({"mine": policy}, river, env_id="HydroFPV-v0")
+
+
+@pytest.mark.parametrize("name", option_names(OBSERVATION))
+def test_an_observation_tells_the_options_that_gave_it(name, river):
+    options = HydroEnv(river, **CHANGED[name]).simulator.options
+    layout = options.layout(load_scenario(river))
+    assert EnvOptions.showing(layout).arguments(OBSERVATION) == options.arguments(OBSERVATION)
+
+
+@pytest.mark.filterwarnings("ignore::hydrofpv_env.DataWarning")
+@pytest.mark.parametrize("action", ["line", "planned"])
+def test_a_trained_agent_and_its_folder_score_alike_on_another_plant(action, river, tmp_path):
+    tiny = {"steps": 64, "num_envs": 2, "n_steps": 16, "batch_size": 32, "validation_episodes": 2}
+    chosen = {"env": {"price_lookahead": 30}, "action": action, "learner": "numpy", "checkpoints": 1}
+    agent = train(river, out=tmp_path / "run", **tiny, **chosen)
+    slower = load_scenario(river).with_plants(ramp_up_m3s_per_h=4, release_max_m3s=70)
+    results = compare({"agent": agent, "folder": tmp_path / "run"}, slower).results
+    np.testing.assert_array_equal(results["agent"].net_revenue, results["folder"].net_revenue)
+    assert results["folder"].conditions["options"]["price_lookahead"] == 30
+
+
+def test_a_policy_that_was_built_for_other_plants_is_scored_with_a_caveat(river):
+    policy = make_policy("flat", HydroEnv(river))
+    with pytest.warns(DataWarning, match="built for other plants"):
+        compare({"mine": policy}, load_scenario(river).with_plants(release_max_m3s=70))

@@ -37,7 +37,8 @@ class Description(Settings):
     inputs: AddedLater[InputMode] = "full"
     contract_guard: bool
     observation_names: tuple[str, ...]
-    day_ahead: AddedLater[bool] = False
+    # The options of the observation and the action that the user chose for its training.
+    options: AddedLater[dict[str, Any]] = {}  # noqa: RUF012
 
     @property
     def version(self) -> int:
@@ -50,16 +51,18 @@ class Description(Settings):
         return f"plant0.{LIMITS_AHEAD[0]}[0]" in self.observation_names
 
     def observation(self, offered: Layout) -> dict[str, Any]:
-        """The environment's options that give what it reads, on the site of `offered`."""
+        """The environment's options that it was trained under, for the site of `offered`.
+
+        The entries' names tell those that were left at their defaults, or that an older file lacks.
+        """
         names = self.observation_names
-        options = {"version": self.version} | ({"limits_ahead": True} if self.limits_ahead else {})
-        if self.action == "planned":
-            # Its planner takes any hours of prices, and as many as there are.
-            return options | ({"day_ahead": True} if self.day_ahead else {})
-        lookahead = sum(name == "price" or name.startswith("price[") for name in names)
-        # Without forecasts, only a day-ahead market gives the entries on the hours ahead.
-        day_ahead = self.day_ahead or ("published[0]" in names and not offered.forecasts)
-        return options | {"price_lookahead": lookahead, "day_ahead": day_ahead}
+        told: dict[str, Any] = {"version": self.version}
+        # A planner takes any hours of prices, and as many as there are.
+        if self.action != "planned":
+            told["price_lookahead"] = sum(name == "price" or name.startswith("price[") for name in names)
+            # Without forecasts, only a day-ahead market gives the entries on the hours ahead.
+            told["day_ahead"] = "published[0]" in names and not offered.forecasts
+        return told | self.options
 
 
 def _layout_read(description: Description, layout: Layout) -> Layout:
@@ -101,6 +104,13 @@ class Agent(CausalPolicy):
         curves, usable = self.planner.later(view)
         return self.planner.releases_given(view, curves + REACH * outputs[:, :, None], usable)
 
+    def for_layout(self, layout: Layout) -> "Agent":
+        """The same network, with the ramps and limits of another site."""
+        if layout == self.reader.layout:
+            return self
+        _require_fit(self.description, layout, "The agent")
+        return Agent(layout, self.description, self.layers)
+
     def save(self, folder: Path) -> None:
         tensors = {}
         for index, (weight, bias) in enumerate(self.layers):
@@ -125,14 +135,11 @@ def read_description(folder: Path) -> Description:
     return Description(**read_versioned(folder / DESCRIPTION_FILE, FORMAT_VERSION))
 
 
-def load_agent(folder: str | Path, env: Any) -> Agent:
-    """The agent that `hydrofpv train` left in `folder`, for an environment with its observation layout."""
-    folder, layout = Path(folder), layout_of(env)
-    description = read_description(folder)
+def _require_fit(description: Description, layout: Layout, subject: str) -> None:
     trained, given = description.observation_names, _layout_read(description, layout).names
     if description.version != layout.version:
         raise InputError(
-            f"The agent in {folder} was built for another observation layout: that of the "
+            f"{subject} was built for another observation layout: that of the "
             f"-v{description.version} environments, where this one is -v{layout.version}."
         )
     if description.action == "planned":
@@ -145,10 +152,17 @@ def load_agent(folder: str | Path, env: Any) -> Agent:
         mine, theirs = next(pair for pair in pairs if pair[0] != pair[1])
         sizes = len(description.observation_names), len(layout.names)
         raise InputError(
-            f"The agent in {folder} was built for another observation layout: it reads {sizes[0]} "
+            f"{subject} was built for another observation layout: it reads {sizes[0]} "
             f"entries, and {layout.site.name!r} gives {sizes[1]}, with {theirs} where it expects {mine}. "
             "Use the same plants, delays and price_lookahead, or train an agent for this scenario."
         )
+
+
+def load_agent(folder: str | Path, env: Any) -> Agent:
+    """The agent that `hydrofpv train` left in `folder`, for an environment with its observation layout."""
+    folder, layout = Path(folder), layout_of(env)
+    description = read_description(folder)
+    _require_fit(description, layout, f"The agent in {folder}")
     try:
         # Not load_file, which maps the file: Windows cannot replace a mapped file, and training may want to.
         tensors = load((folder / WEIGHTS_FILE).read_bytes())
@@ -157,6 +171,8 @@ def load_agent(folder: str | Path, env: Any) -> Agent:
         ]
         agent = Agent(layout, description, layers)
         trial = agent.outputs(agent.inputs(agent.reader.view(np.ones(len(layout.names)))))
+    except InputError:
+        raise
     except (OSError, SafetensorError, LookupError, ValueError) as error:
         raise InputError(f"Cannot use {folder / WEIGHTS_FILE}: {error}") from error
     if trial.shape != (1, len(layout.site.plants)) or not np.isfinite(trial).all():

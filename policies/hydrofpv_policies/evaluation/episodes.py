@@ -42,15 +42,21 @@ class OwnRunner:
         return play(env, list(range(env.num_envs)), actor(env, self._policy))
 
     def caveats(self) -> list[str]:
-        """Says so if it sees other hours than those on offer, or fewer limits than it would plan for."""
+        """Says so if it sees other hours than those on offer or too few limits, or is for other plants."""
         if self._baseline:
             layout = self.factory.layout()
             is_blind = self._baseline.limits_ahead and layout.has_limit_series and not layout.limits_ahead
-            return [LIMITS_UNSEEN] if is_blind else []
+            return [LIMITS_UNSEEN] if is_blind and not self.factory.is_task else []
         offered = self._offered.hourly_options().arguments(OBSERVATION)
         own = self.factory.hourly_options().arguments(OBSERVATION)
         changed = [f"{name}={own[name]}" for name in own if name != "version" and own[name] != offered[name]]
-        return [f"It is scored with {' and '.join(changed)}, as it was made for."] if changed else []
+        caveats = [f"It is scored with {' and '.join(changed)}, as it was made for."] if changed else []
+        built_for = self._policy.reader.layout.site if isinstance(self._policy, CausalPolicy) else None
+        if built_for is not None and built_for.plants != self.factory.scenario.site.plants:
+            caveats.append(
+                f"It was built for other plants, those of {built_for.name!r}, and acts by their limits."
+            )
+        return caveats
 
 
 Runner = OwnRunner | ExternalRunner

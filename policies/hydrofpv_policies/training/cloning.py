@@ -35,7 +35,7 @@ def _gather(
 ) -> tuple[Singles, ...]:
     """Network inputs, and the least and greatest output that the expert's action allows."""
     count, reader = len(episodes.episodes), learner.reader
-    seen = recipe.env_options.arguments(OBSERVATION)
+    seen = recipe.env_options.arguments(OBSERVATION) | recipe.chosen_options
     env = HydroVectorEnv(count, episodes, random_windows=False, **seen)
     teach, lengths = actor(env, expert), np.array([episode.hours for episode in episodes.episodes])
     hours: list[list[Singles]] = []

@@ -49,7 +49,7 @@ def agent_of(layers: Layers, recipe: Recipe, layout: Layout) -> Agent:
         inputs=recipe.inputs,
         contract_guard=recipe.contract_guard,
         observation_names=layout.names,
-        day_ahead=layout.day_ahead,
+        options=recipe.chosen_options,
     )
     *hidden, last = ((weight.copy(), bias.copy()) for weight, bias in layers)
     return Agent(layout, description, [*hidden, (recipe.trust * last[0], recipe.trust * last[1])])

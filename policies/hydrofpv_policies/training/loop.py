@@ -120,7 +120,7 @@ class _Run:
             make_policy(teacher, self.layout, recipe.seed, scenario=self.scenario) if teacher else None
         )
         self.learner = _learner(recipe, self.scenario)
-        self.validation = Validation(self.scenario, self.layout)
+        self.validation = Validation(self.scenario, self.layout, recipe.chosen_options)
 
     def _bar(self, title: str, total: int, unit: str) -> AbstractContextManager[Tick]:
         return progress_bar(title, total, unit) if self._shows_progress else nullcontext(silent)

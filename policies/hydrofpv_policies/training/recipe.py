@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from hydrofpv_env import PLANNED_HOURS
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.options import EnvOptions, separate_options
+from hydrofpv_env.options import ACTION, OBSERVATION, EnvOptions, option_names, separate_options
 from hydrofpv_env.scenario import Scenario
 from hydrofpv_env.scenarios import load_scenario
 from hydrofpv_env.scenarios.digest import scenario_digest
@@ -121,6 +121,12 @@ class Recipe(Settings):
             "planned_hours": PLANNED_HOURS if self.action == "planned" else None,
         }
         return EnvOptions(**own | separate_options(self.env)[0])
+
+    @property
+    def chosen_options(self) -> dict[str, Any]:
+        """The options in `env` that its agent must be scored under, but for those that it records anyway."""
+        played = set(option_names(OBSERVATION, ACTION)) - {"version", "planned_hours"}
+        return {name: value for name, value in self.env.items() if name in played}
 
     @property
     def variant_sizes(self) -> list[int]:

@@ -1,7 +1,7 @@
 """The episodes on which checkpoints are compared: never those of the test split."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -63,8 +63,8 @@ def _kept_plan(replay: Replay) -> Floats:
 class Validation:
     """A scenario's validation episodes, with what `flat` and the oracle earn on them."""
 
-    def __init__(self, scenario: Scenario, layout: Layout) -> None:
-        self.scenario, self._seen = scenario, EnvOptions.showing(layout).arguments(OBSERVATION)
+    def __init__(self, scenario: Scenario, layout: Layout, options: dict[str, Any]) -> None:
+        self.scenario, self._options = scenario, EnvOptions.showing(layout).arguments(OBSERVATION) | options
         self.flat = self._net_revenue(make_policy("flat", layout))
         # Under operating rules a plan takes up to a second, so later runs read it from disk.
         stake = (
@@ -73,7 +73,7 @@ class Validation:
         self.stake = np.maximum(stake, max(SMALLEST_STAKE * np.median(stake), 1e-9))
 
     def _net_revenue(self, policy: Policy) -> Floats:
-        runs = run(policy, self.scenario, "validation", **self._seen)
+        runs = run(policy, self.scenario, "validation", **self._options)
         return np.array([each.net_revenue for each in runs])
 
     def score(self, policy: Policy) -> dict[str, float]:

@@ -41,7 +41,7 @@ def test_an_agent_learns_and_is_scored_with_the_day_ahead_prices(changes, river,
 
     env = gym.make("HydroFPV-v0", scenario=river, day_ahead=True, version=agent.description.version)
     obs = env.reset(seed=0)[0]
-    assert agent.predict(obs)[0] in env.action_space and agent.description.day_ahead
+    assert agent.predict(obs)[0] in env.action_space and agent.description.options == {"day_ahead": True}
     dearer = obs.copy()
     dearer[env.unwrapped.layout.fields["price_ahead"].columns] += 1
     if agent.planner is None:
