@@ -55,6 +55,10 @@ class JobSolver:
     def __init__(self) -> None:
         self._factory = functools.lru_cache(maxsize=1)(_factory)
 
+    def warm_up(self, job: Job) -> None:
+        """Load a job's task and the simulator's machine code, which takes a new process some seconds."""
+        runner_for("flat", self._factory(job.task, job.split)).play()
+
     def solve(self, job: Job) -> None:
         factory = self._factory(job.task, job.split)
         if job.episode is None:

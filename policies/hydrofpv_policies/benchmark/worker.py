@@ -9,6 +9,7 @@ import os
 import pickle
 import subprocess
 import sys
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import IO, cast
 
@@ -34,6 +35,8 @@ class Worker:
                 self._process = subprocess.Popen(
                     COMMAND, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=settings
                 )
+            # The first request only warms it up. Until that is done, every job can still be taken back.
+            self._executor.submit(self._ask, job)
         return self._executor.submit(self._ask, job)
 
     def _ask(self, job: Job) -> dict[str, Plan]:
@@ -66,17 +69,18 @@ def serve() -> None:
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     solver, solving = JobSolver(), ThreadPoolExecutor(1)
 
-    def reply(job: Job) -> None:
+    def reply(work: Callable[[Job], None], job: Job) -> None:
         try:
             with holding_plans() as plans:
-                solver.solve(job)
+                work(job)
             _send(plans, replies)
         except BaseException:
             os._exit(1)
 
     # The solving has a thread of its own, so that this one sees the end of the input at once.
     try:
+        solving.submit(reply, solver.warm_up, pickle.load(sys.stdin.buffer))
         while True:
-            solving.submit(reply, pickle.load(sys.stdin.buffer))
+            solving.submit(reply, solver.solve, pickle.load(sys.stdin.buffer))
     finally:
         os._exit(0)

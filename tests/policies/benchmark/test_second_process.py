@@ -29,7 +29,7 @@ import os, time
 from hydrofpv_policies.benchmark import benchmark, jobs, worker
 print("The script runs.", flush=True)
 stuck = "lambda *_: (open('solving', 'w').close(), time.sleep(600))"
-stall = f"import time; from {jobs.__name__} import JobSolver; JobSolver.solve = {stuck}; "
+stall = f"import time; from {jobs.__name__} import JobSolver; JobSolver.warm_up = {stuck}; "
 worker.COMMAND = (*worker.COMMAND[:-1], stall + worker.COMMAND[-1])
 def solve(*_):
     while not os.path.exists("solving"):
@@ -74,8 +74,17 @@ def test_the_two_processes_divide_the_work_and_need_no_cache_folder(four_days, t
     assert psutil.Process().children() == before
 
 
-@pytest.mark.parametrize("command", [(sys.executable, "-c", "pass"), ("no-such-python",)])
-def test_a_second_process_that_fails_changes_no_score(command, four_days, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    "command",
+    [
+        (sys.executable, "-c", "pass"),
+        ("no-such-python",),
+        (sys.executable, "-c", "import time; time.sleep(600)"),
+    ],
+)
+def test_a_second_process_that_fails_or_never_gets_going_changes_no_score(
+    command, four_days, tmp_path, monkeypatch
+):
     monkeypatch.setattr(worker, "COMMAND", command)
     beside = scores(parallel=True)
     monkeypatch.setenv("HYDROFPV_CACHE", str(tmp_path / "alone"))
