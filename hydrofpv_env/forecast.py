@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,7 +34,7 @@ class Forecast:
 
     Times are those of `minutes_of`. A price is per MWh. An inflow is in m³/s and sunshine is FPV output in
     MW, both of the plant at index `plant`. A later issue overrides an earlier one, and within one issue a
-    shorter interval overrides a longer.
+    shorter interval overrides a longer. Its arrays are read-only copies.
     """
 
     kind: str
@@ -52,7 +53,14 @@ class Forecast:
             raise InputError(f"A row of the {self.kind} forecast ends before it starts.")
         order = np.lexsort((self.start - self.stop, self.issued))
         for name in ("issued", "start", "stop", "value"):
-            object.__setattr__(self, name, getattr(self, name)[order])
+            # Plans and observations that were worked out from these must not go stale.
+            copy = getattr(self, name)[order]
+            copy.flags.writeable = False
+            object.__setattr__(self, name, copy)
+
+    def __setstate__(self, values: dict[str, Any]) -> None:
+        vars(self).update(values)
+        self.__post_init__()
 
     def known_by(self, minute: int) -> "Forecast":
         """Without the rows that were issued later."""
@@ -125,6 +133,7 @@ def _painted(forecast: Forecast, known: int, minute: int, hours: int) -> NDArray
     places = np.repeat(first[rows] - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
     painted = np.full(hours, -1)
     np.maximum.at(painted, places, np.repeat(rows, lengths))
+    painted.flags.writeable = False  # later calls share it
     return painted
 
 

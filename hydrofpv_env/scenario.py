@@ -44,6 +44,19 @@ def _freeze(owner: object, name: str, dtype: type = np.float64) -> None:
     object.__setattr__(owner, name, array)
 
 
+def _require_hourly(hours: object) -> None:
+    """Each row counts as one hour. Stamps may repeat and jump, where markets are joined or hours padded."""
+    fix = "build_scenario turns series of any step into hours."
+    if not isinstance(hours, pd.DatetimeIndex):
+        raise InputError(f"hours must be a pandas DatetimeIndex, not {type(hours).__name__}. {fix}")
+    steps_h = np.diff(hours.values) / np.timedelta64(1, "h")
+    steps_h = steps_h[steps_h != 0]
+    odd = steps_h[steps_h != 1]
+    if 2 * len(odd) > len(steps_h) or (np.abs(odd) < 1).any():
+        minutes = 60 * odd[np.abs(odd).argmin()]
+        raise InputError(f"hours must be one hour apart, and has steps of {minutes:,.6g} minutes. {fix}")
+
+
 @dataclass(frozen=True)
 class Episode:
     """One contract period, from row `start` of the scenario's series.
@@ -107,7 +120,7 @@ class Windows:
 class Scenario:
     """A site with its series, which have a row per entry of `hours` and a column per plant.
 
-    `hours` is on the site's clock. A series may hold NaN outside the episodes. `price` is per MWh,
+    `hours` is hourly, on the site's clock. A series may hold NaN outside the episodes. `price` is per MWh,
     and `solar_factor` is output per MW installed. `open_water_m3` is what the lake would lose without
     its array. An `inflow_forecast_m3` is shown to the agent. Without `windows`, training draws from
     the span of the training episodes. `release_min_m3`, `release_max_m3` and `daily_range_m3` narrow the
@@ -133,6 +146,7 @@ class Scenario:
     forecasts: tuple[Forecast, ...] = ()
 
     def __post_init__(self) -> None:
+        _require_hourly(self.hours)
         self._freeze_series()
         object.__setattr__(self, "episodes", tuple(self.episodes))
         shape = (len(self.hours), len(self.site.plants))

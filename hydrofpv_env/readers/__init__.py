@@ -4,8 +4,9 @@ A series passes through the folders in this order: files, tables and timing. `ce
 all of them, and `publishers` holds what each publisher leaves unsaid.
 """
 
+from hydrofpv_env.readers.options import SERIES_OPTIONS
 from hydrofpv_env.readers.pv_output import PV_OUTPUT_OPTIONS, inspect_pv_output, read_pv_output
-from hydrofpv_env.readers.series import SERIES_OPTIONS, Reading, read_series
+from hydrofpv_env.readers.series import Reading, read_series
 from hydrofpv_env.readers.storage import HeadFit, fit_head_curve, read_storage_table
 from hydrofpv_env.readers.timing.hourly import SHORT_GAP_HOURS, Gap, fill_short_gaps, find_gaps, to_hourly
 from hydrofpv_env.readers.weather.reading import WEATHER_OPTIONS, inspect_weather, read_weather

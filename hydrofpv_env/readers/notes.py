@@ -2,11 +2,15 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 
 from hydrofpv_env.errors import DataWarning, InputError
+
+# Each option's flag, where a command has other flags than the options' own names.
+_FLAGS: ContextVar[Mapping[str, str] | None] = ContextVar("flags", default=None)
 
 
 class NoSeriesError(InputError):
@@ -34,8 +38,34 @@ class Notes:
 
 
 def option(name: str) -> str:
-    """An option's name as both a scenario file and the command line spell it."""
-    return f"`{name}` (--{name.replace('_', '-')})"
+    """An option's name as a scenario file spells it, with the flag that sets it for the file at hand."""
+    flags = _FLAGS.get()
+    flag = f"--{name.replace('_', '-')}" if flags is None else flags.get(name)
+    return f"`{name}` ({flag})" if flag else f"`{name}`"
+
+
+@contextmanager
+def with_flags(flags: Mapping[str, str]) -> Iterator[None]:
+    """Inside, messages name only these flags. No flag reaches the files that a scenario names."""
+    token = _FLAGS.set(flags)
+    try:
+        yield
+    finally:
+        _FLAGS.reset(token)
+
+
+@contextmanager
+def offering_time_options() -> Iterator[None]:
+    """Give a refusal that names no option the two that get past any doubt about times."""
+    try:
+        yield
+    except InputError as error:
+        if "`" not in str(error) and not str(error).startswith("Too many"):
+            error.args = (
+                f"{error} If the times are misread, name their columns with {option('time_column')} and "
+                f"their format with {option('time_format')}, as in '%d.%m.%Y %H:%M'.",
+            )
+        raise
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:

@@ -11,8 +11,7 @@ import pandas as pd
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.readers.cells.date_column import AmbiguousDatesError
 from hydrofpv_env.readers.cells.measures import Unit
-from hydrofpv_env.readers.cells.numbers import without_sentinels
-from hydrofpv_env.readers.files.grid import read_grid
+from hydrofpv_env.readers.cells.numbers import Mask, Numbers, without_sentinels
 from hydrofpv_env.readers.files.sources import Source, open_sources
 from hydrofpv_env.readers.notes import NoSeriesError, Notes, listing, naming, option
 from hydrofpv_env.readers.options import Options
@@ -20,6 +19,7 @@ from hydrofpv_env.readers.publishers.facts import Publisher
 from hydrofpv_env.readers.publishers.matching import published_table
 from hydrofpv_env.readers.tables.table import Table
 from hydrofpv_env.readers.timing.cutoff import starts_before
+from hydrofpv_env.readers.timing.periods import Stamps
 from hydrofpv_env.readers.timing.stamps import find_stamps
 from hydrofpv_env.readers.timing.timeline import Timeline, make_timeline, place, require_regular
 from hydrofpv_env.readers.timing.wide import lengthen
@@ -42,8 +42,20 @@ _Read = TypeVar("_Read", bound=_Timed)
 
 
 @dataclass(frozen=True)
+class Selection:
+    """One series of a table. `rows` marks its own among the table's, and the rest is of those alone."""
+
+    table: Table
+    publisher: Publisher
+    stamps: Stamps
+    column: str
+    numbers: Numbers
+    rows: Mask
+
+
+@dataclass(frozen=True)
 class Piece:
-    """One file's series. `around` is its table with no rows, for the text around it."""
+    """One file's series. `around` is its table with no rows. `other_rows` are those of other series."""
 
     path: Path
     publisher: Publisher
@@ -52,6 +64,7 @@ class Piece:
     unit: Unit | None
     currency: str | None
     line: Timeline
+    other_rows: int
 
 
 def read_each(
@@ -100,44 +113,70 @@ def read_each(
     return pieces
 
 
-def _read_piece(
-    source: Source, kind: str, options: Options, sibling_order: str | None, notes: Notes
-) -> Piece:
-    table, publisher = published_table(
-        read_grid(source.content, notes, options.sheet, options.encoding), notes
-    )
+def open_table(source: Source, kind: str, options: Options, notes: Notes) -> tuple[Table, Publisher]:
+    """A file's table with one value a row, and its publisher."""
+    table, publisher = published_table(source.content, options, notes)
     if publisher.kind not in (None, kind) and options.column is None:
         raise NoSeriesError(
             f"This is a {publisher.kind} file ({publisher.name}), not a {kind} file. "
             f"If a column of it is a {kind}, name it with {option('column')}."
         )
-    table = lengthen(table, kind, options, notes)
-    stamps = find_stamps(table, notes, options, publisher.date_order or sibling_order)
-    if options.until is not None:
-        timed = replace(stamps, zones=stamps.zones or publisher.zones)
-        timed = publisher.retime(timed) if publisher.retime else timed
-        if not (early := starts_before(timed, options.until, options, publisher.stamp)).any():
-            first = pd.Timestamp(stamps.wall_s.min(), unit="s")
-            raise TooLateError(f"The time is outside the data, which start on {first:%Y-%m-%d}.")
-        table, stamps = table.with_cells(table.cells[early]), stamps.rows(early)
+    return lengthen(table, kind, options, notes), publisher
+
+
+def select(
+    table: Table, publisher: Publisher, stamps: Stamps, kind: str, options: Options, notes: Notes
+) -> Selection:
+    """The column and the rows of the series that is asked for."""
     wanted, node = options.column, options.node
     if wanted is None and node is not None and not names_rows(table, stamps, node):
         own = [name for name in table.named(node) if table.sample(name)]
         wanted, node = (node, None) if own else (None, node)
     column = choose_column(table, stamps, kind, publisher, wanted, notes)
     keep = choose_rows(table, stamps, kind, column, node, publisher, notes)
-    table, stamps = (
-        table.with_cells(table.cells[keep]),
-        replace(stamps.rows(keep), zones=stamps.zones or publisher.zones),
-    )
-    stamps = publisher.retime(stamps) if publisher.retime else stamps
+    table = table.with_cells(table.cells[keep])
     numbers = table.numbers(column, notes, options.decimal)
-    unit = choose_unit(table, column, kind, publisher, options.unit, numbers.unit, notes)
-    currency = choose_currency(table, column, unit, numbers.unit) if kind == "price" else None
-    values = without_sentinels(numbers.values, kind, notes)
-    line = make_timeline(stamps, values, options.stamp, notes, publisher.stamp)
-    require_regular(line)
-    return Piece(source.path, publisher, table.with_cells(pd.DataFrame()), column, unit, currency, line)
+    return Selection(table, publisher, _as_published(stamps.rows(keep), publisher), column, numbers, keep)
+
+
+def _as_published(stamps: Stamps, publisher: Publisher) -> Stamps:
+    stamps = replace(stamps, zones=stamps.zones or publisher.zones)
+    return publisher.retime(stamps) if publisher.retime else stamps
+
+
+def unit_of(selection: Selection, kind: str, options: Options, notes: Notes) -> Unit | None:
+    """None for a price that states no unit. For any other series that is a NoUnitError."""
+    table, column, in_cells = selection.table, selection.column, selection.numbers.unit
+    return choose_unit(table, column, kind, selection.publisher, options.unit, in_cells, notes)
+
+
+def piece_of(
+    path: Path, selection: Selection, kind: str, unit: Unit | None, options: Options, notes: Notes
+) -> Piece:
+    """The series with its currency, its step and the meaning of its stamps. Codes for no value are NaN."""
+    table, publisher, column = selection.table, selection.publisher, selection.column
+    currency = choose_currency(table, column, unit, selection.numbers.unit) if kind == "price" else None
+    values = without_sentinels(selection.numbers.values, kind, notes)
+    line = make_timeline(selection.stamps, values, options.stamp, notes, publisher.stamp)
+    other_rows = int((~selection.rows).sum())
+    return Piece(path, publisher, table.with_cells(pd.DataFrame()), column, unit, currency, line, other_rows)
+
+
+def _read_piece(
+    source: Source, kind: str, options: Options, sibling_order: str | None, notes: Notes
+) -> Piece:
+    table, publisher = open_table(source, kind, options, notes)
+    stamps = find_stamps(table, notes, options, publisher.date_order or sibling_order)
+    if options.until is not None:
+        early = starts_before(_as_published(stamps, publisher), options.until, options, publisher.stamp)
+        if not early.any():
+            first = pd.Timestamp(stamps.wall_s.min(), unit="s")
+            raise TooLateError(f"The time is outside the data, which start on {first:%Y-%m-%d}.")
+        table, stamps = table.with_cells(table.cells[early]), stamps.rows(early)
+    selection = select(table, publisher, stamps, kind, options, notes)
+    piece = piece_of(source.path, selection, kind, unit_of(selection, kind, options, notes), options, notes)
+    require_regular(piece.line)
+    return piece
 
 
 def read_pieces(paths: Sequence[Path], kind: str, options: Options, notes: Notes) -> list[Piece]:

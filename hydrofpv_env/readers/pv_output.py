@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hydrofpv_env.errors import InputError, unknown
+from hydrofpv_env.errors import InputError
 from hydrofpv_env.readers.cells.dates import HOUR_S
 from hydrofpv_env.readers.files.sources import Files, describe, find_files
 from hydrofpv_env.readers.notes import Notes, naming, option
-from hydrofpv_env.readers.options import Options
+from hydrofpv_env.readers.options import SERIES_OPTIONS, Options
 from hydrofpv_env.readers.pieces import Piece, intervals_of, read_pieces
-from hydrofpv_env.readers.series import SERIES_OPTIONS, Reading
+from hydrofpv_env.readers.series import Reading, rows_of
 from hydrofpv_env.readers.timing.hourly import average_by_hour, find_gaps
 from hydrofpv_env.readers.timing.zone_choice import choose_zones
 from hydrofpv_env.readers.weather.gaps import fill_by_day
@@ -111,13 +111,11 @@ def inspect_pv_output(
     files: Files, *, rated_kw: float | None = None, repeat_year: int | None = None, **options: Any
 ) -> tuple[PvOutput, Reading]:
     """As `read_pv_output`, with an account of the reading, whose values are the shares before filling."""
-    for name in set(options) - {*SERIES_OPTIONS, "default_timezone"}:
-        raise unknown("option", name, PV_OUTPUT_OPTIONS)
     if rated_kw is not None and not 0 < rated_kw < math.inf:
         raise InputError(f"rated_kw must be a number above zero, not {rated_kw}.")
     if repeat_year is not None:
         size_limits.whole_number("repeat_year", repeat_year, 1700, 2199)
-    chosen, paths, notes = Options(**options), find_files(files), Notes()
+    chosen, paths, notes = Options.of(options, PV_OUTPUT_OPTIONS), find_files(files), Notes()
     pieces = read_pieces(paths, "power", chosen, notes)
     first = pieces[0]
     with naming(describe(paths)):
@@ -152,6 +150,7 @@ def inspect_pv_output(
         timezone=str(zones[0]),
         notes=notes.publish(describe(paths)),
         gaps=find_gaps(shares),
+        rows=rows_of(pieces, intervals),
     )
 
 

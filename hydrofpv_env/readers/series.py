@@ -1,24 +1,27 @@
 """Reads an hourly price or flow from one file or many."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
 from hydrofpv_env.errors import InputError, unknown
 from hydrofpv_env.readers.files.sources import Files, describe, find_files
 from hydrofpv_env.readers.notes import Notes, listing, naming, option
-from hydrofpv_env.readers.options import TABLE_OPTIONS, Options
+from hydrofpv_env.readers.options import SERIES_OPTIONS, Options, taking
 from hydrofpv_env.readers.pieces import Piece, intervals_of, read_pieces
-from hydrofpv_env.readers.timing.hourly import Gap, average_by_hour, find_gaps
+from hydrofpv_env.readers.timing.hourly import Gap, average_by_hour, find_gaps, warn_of_split_hours
 from hydrofpv_env.readers.timing.zone_choice import choose_zones
 from hydrofpv_env.readers.zones import get_zone
 
 KINDS = ("price", "flow")
-SERIES_OPTIONS = ("column", "node", "unit", *TABLE_OPTIONS)
 # The Amazon in flood carries about 300,000 m³/s.
 _MOST_FLOW_M3S = 500_000
 # Above the price caps of the markets that trade in these currencies.
 _MOST_PRICE = dict.fromkeys(("EUR", "USD", "GBP", "CHF", "CAD", "AUD"), 25_000)
+# Few markets stay below this per MWh, and few pass it in cents per kWh.
+_MOST_CENTS = 25
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,8 @@ class Reading:
 
     `values` is per MWh or in m³/s. Its index has every hour of the span, is time-zone aware and stamps
     each hour's start. An hour with no value is NaN. `timezone` is the clock on which the file was read.
+    `rows` counts the table's rows by what became of them: each is "used", "empty", "repeated",
+    "of other series" or "at no real time".
     """
 
     values: "pd.Series[float]"
@@ -38,9 +43,29 @@ class Reading:
     timezone: str
     notes: tuple[str, ...]
     gaps: tuple[Gap, ...]
+    rows: dict[str, int] = field(default_factory=dict)
 
 
-def _check_values(values: "pd.Series[float]", kind: str, pieces: list[Piece], notes: Notes) -> None:
+def count_rows(intervals: pd.DataFrame, timed_rows: int, other_rows: int = 0) -> dict[str, int]:
+    """`Reading.rows`, where `intervals` are those of the series' `timed_rows` that have a place in time."""
+    valued = intervals[intervals["value"].notna()]
+    repeated = int(valued.duplicated(["start_s", "end_s"]).sum())
+    return {
+        "used": len(valued) - repeated,
+        "empty": len(intervals) - len(valued),
+        "repeated": repeated,
+        "of other series": other_rows,
+        "at no real time": timed_rows - len(intervals),
+    }
+
+
+def rows_of(pieces: Sequence[Piece], intervals: pd.DataFrame) -> dict[str, int]:
+    timed_rows = sum(len(piece.line.values) for piece in pieces)
+    return count_rows(intervals, timed_rows, sum(piece.other_rows for piece in pieces))
+
+
+def check_values(values: "pd.Series[float]", kind: str, pieces: Sequence[Piece], notes: Notes) -> None:
+    """Refuse, or warn of, values whose size suggests a wrong unit."""
     usual, fix = values.abs().median(), f"Check {option('unit')} and {option('column')}."
     if kind == "flow" and usual > _MOST_FLOW_M3S:
         raise InputError(f"{pieces[0].column!r} comes to about {usual:,.0f} m³/s, more than any river. {fix}")
@@ -54,27 +79,18 @@ def _check_values(values: "pd.Series[float]", kind: str, pieces: list[Piece], no
                 f"{pieces[0].column!r} has no unit, and values near {values.median():.3g} may be per kWh. "
                 f"Set {option('unit')}, for example to EUR/kWh or EUR/MWh."
             )
+        if 0 < usual < _MOST_CENTS:
+            notes.caveat(
+                f"{pieces[0].column!r} has no unit, and was read as per MWh, but values near {usual:.3g} "
+                f"may be cents per kWh. Set {option('unit')}, for example to ct/kWh or EUR/MWh."
+            )
         notes.add(
             f"The file gives no unit, so prices were read as per MWh. If they are not, set {option('unit')}."
         )
 
 
-def read_series(
-    files: Files,
-    kind: str,
-    *,
-    column: str | None = None,
-    node: str | None = None,
-    unit: str | None = None,
-    timezone: str | None = None,
-    date_order: str | None = None,
-    stamp: str | None = None,
-    decimal: str | None = None,
-    sheet: str | int | None = None,
-    encoding: str | None = None,
-    time_column: str | None = None,
-    default_timezone: str | None = None,
-) -> Reading:
+@taking(SERIES_OPTIONS)
+def read_series(files: Files, kind: str, **options: Any) -> Reading:
     """Read a "price" (per MWh) or a "flow" (m³/s) from a path, a glob or a list of them.
 
     An option is needed only where the file leaves a question open; the refusal then names it.
@@ -86,27 +102,15 @@ def read_series(
     date_order: "dmy", "mdy" or "ymd".
     stamp: "start" or "end" of its interval.
     decimal: "." or ",".
-    sheet: a workbook's sheet, by name or counted from 1, or one of several tables in JSON.
+    sheet: a workbook's sheet, by name or counted from 1, or one of several tables in JSON or XML.
     encoding: such as "cp1250".
-    time_column: the column of dates or stamps, where two could be.
+    time_column: the column of times, or several with commas between them.
+    time_format: their format, such as "%d.%m.%Y %H:%M", or "unix", "unix_ms" or "spreadsheet".
     default_timezone: the clock of a file that names none. The result's index is in this zone, if given.
     """
     if kind not in KINDS:
         raise unknown("kind", kind, KINDS)
-    options = Options(
-        column,
-        node,
-        unit,
-        timezone,
-        date_order,
-        stamp,
-        decimal,
-        sheet,
-        encoding,
-        time_column,
-        default_timezone,
-    )
-    return read_series_until(files, kind, options)
+    return read_series_until(files, kind, Options.of(options, SERIES_OPTIONS))
 
 
 def read_series_until(files: Files, kind: str, options: Options) -> Reading:
@@ -120,8 +124,10 @@ def read_series_until(files: Files, kind: str, options: Options) -> Reading:
         currencies = sorted({piece.currency for piece in pieces if piece.currency})
         if len(currencies) > 1:
             raise InputError(f"The files are in several currencies: {listing(currencies)}.")
-        values = average_by_hour(intervals, get_zone(default_timezone or zones[0])).rename(kind)
-        _check_values(values, kind, pieces, notes)
+        zone = get_zone(default_timezone or zones[0])
+        values = average_by_hour(intervals, zone).rename(kind)
+        warn_of_split_hours(intervals, zone, notes)
+        check_values(values, kind, pieces, notes)
     first = pieces[0]
     currency = next(iter(currencies), None)
     money = currency or ("$" if first.unit and first.unit.name.startswith("$") else None)
@@ -135,4 +141,5 @@ def read_series_until(files: Files, kind: str, options: Options) -> Reading:
         timezone=str(zones[0]),
         notes=notes.publish(describe(paths)),
         gaps=find_gaps(values),
+        rows=rows_of(pieces, intervals),
     )

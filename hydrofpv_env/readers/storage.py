@@ -14,6 +14,7 @@ from hydrofpv_env.readers.cells.numbers import is_numeric
 from hydrofpv_env.readers.files.grid import read_grid
 from hydrofpv_env.readers.files.sources import find_files, open_sources
 from hydrofpv_env.readers.notes import Notes, listing, naming
+from hydrofpv_env.readers.options import Options
 from hydrofpv_env.readers.tables.finding import find_table
 from hydrofpv_env.readers.tables.table import Table
 from hydrofpv_env.units import M_PER_FOOT
@@ -77,7 +78,7 @@ def read_storage_table(
             raise InputError(
                 f"A storage table is one file, not {listing(each.path.name for each in sources)}."
             )
-        table = find_table(read_grid(sources[0].content, notes), notes)
+        table = find_table(read_grid(sources[0].content, notes, Options()), notes)
         for result, what, wanted, unit, size_of, examples in (
             ("elevation_m", "elevation", elevation_column, elevation_unit, _metres_per_unit, "m or ft"),
             ("storage_m3", "storage", storage_column, storage_unit, _m3_per_unit, "m3, hm3 or af"),

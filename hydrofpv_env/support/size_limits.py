@@ -20,6 +20,8 @@ MAX_FILES = 5_000
 MAX_ROWS = 3_000_000
 MAX_COLUMNS = 2_000
 MAX_CELLS = 30_000_000
+# In a workbook of which less than a hundredth is filled.
+MAX_EMPTY_CELLS = 5_000_000
 # The oldest gauge records are longer than any scenario may be.
 MAX_RECORD_YEARS = 250
 

@@ -9,8 +9,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from hydrofpv_cli import reading_flags
+
 if TYPE_CHECKING:
     from hydrofpv_env.fpv import Finance
+    from hydrofpv_env.weather import Weather
 
 WeatherFile = Annotated[Path, typer.Option(metavar="FILE", help="At least a year of hourly weather.")]
 Latitude = Annotated[
@@ -19,7 +22,6 @@ Latitude = Annotated[
 Longitude = Annotated[
     float | None, typer.Option(metavar="DEGREES", help="East, if the weather file omits it.")
 ]
-WeatherZone = Annotated[str | None, typer.Option(metavar="ZONE", help="The weather file's time zone.")]
 Tariff = Annotated[float | None, typer.Option(metavar="PRICE", help="A flat price per MWh.")]
 Costs = Annotated[
     str | None,
@@ -28,6 +30,21 @@ Costs = Annotated[
 DiscountRate = Annotated[float | None, typer.Option(metavar="FRACTION", help="Nominal, a year: 0.07 is 7%.")]
 Lifetime = Annotated[int | None, typer.Option(metavar="YEARS", help="How long the array runs.")]
 Opex = Annotated[float | None, typer.Option(metavar="EUR", help="Running cost per MW in the first year.")]
+weather_flags = reading_flags.adding(
+    "weather_layout", reading_flags.WEATHER, "Of the weather", repeated=("column", "unit"), prefix="weather_"
+)
+
+
+def weather_in(
+    file: Path, latitude: Latitude, longitude: Longitude, layout: reading_flags.Given
+) -> "Weather":
+    """The weather file, read with messages that name its own flags."""
+    from hydrofpv_env.readers import read_weather
+    from hydrofpv_env.readers.notes import with_flags
+
+    flags = {name: reading_flags.flag(name, "weather_") for name in reading_flags.WEATHER}
+    with with_flags(flags | {"latitude": "--latitude", "longitude": "--longitude"}):
+        return read_weather(file, latitude=latitude, longitude=longitude, **layout)
 
 
 def given(**settings: Any) -> dict[str, Any]:

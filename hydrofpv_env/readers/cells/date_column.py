@@ -1,13 +1,22 @@
 """Reads a whole column of dates, and settles the order of day, month and year by what the column shows."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.readers.cells.dates import DATE, HOUR_S, TimeOfDay, date_fields, day_number, parse_time
+from hydrofpv_env.readers.cells.dates import (
+    DATE,
+    HOUR_S,
+    TimeOfDay,
+    date_fields,
+    date_parts,
+    day_number,
+    parse_time,
+)
 from hydrofpv_env.readers.notes import Notes, option
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
@@ -50,6 +59,19 @@ def _possible_orders(doubtful: list[str], days: dict[str, list[float]]) -> list[
     year_first = all(re.fullmatch(r"\d\d\D.*\D\d\d?", date) for date in doubtful)
     failures = {order: np.isnan(days[order]).sum() for order in DATE_ORDERS if year_first or order != "ymd"}
     return [order for order in failures if failures[order] == min(failures.values())]
+
+
+def proven_order(cells: Iterable[str]) -> str | None:
+    """The one order that all dates among these cells allow, without regard to how regular they are."""
+    dates = {match["date"] for cell in cells if (match := DATE.match(cell))}
+    doubtful = list(filter(_OPEN_ORDER.fullmatch, dates))
+    if not doubtful:
+        return None
+    days = {order: [day_number(*date_fields(date, order)) for date in doubtful] for order in DATE_ORDERS}
+    possible = _possible_orders(doubtful, days)
+    if "dmy" in possible and all("." in date for date in doubtful):
+        return "dmy"  # no country writes the month first with dots
+    return possible[0] if len(possible) == 1 else None
 
 
 def _settle_order(
@@ -155,7 +177,7 @@ def parse_dates(
     first = next(iter(dates), "")
     if order and _OPEN_ORDER.fullmatch(first) and not re.search(r"\d{4}", first):
         notes.add("A two-digit year was read as the latest such year, up to next year.")
-    return Dates(parts, order, monthly=len(re.findall(r"\d+|[^\W\d]+", first)) == 2)
+    return Dates(parts, order, monthly=len(date_parts(first)) == 2)
 
 
 def _times(rests: list[str]) -> list[TimeOfDay | None]:

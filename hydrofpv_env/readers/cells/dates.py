@@ -30,16 +30,18 @@ _MONTH_NAMES = (
     "nov",
     "dec|dez|déc|dic|des",
 )
-_MONTH = rf"(?:{'|'.join(_MONTH_NAMES)})[a-zéû]{{0,7}}\.?"
+_MONTH = rf"(?:{'|'.join(_MONTH_NAMES)})[a-zéûç]{{0,7}}\.?"
+# As in "1st of May 2024" and "1 de mayo de 2024".
+_ORDINAL, _OF = "st|nd|rd|th|er|o", "del|de|of"
 _YEAR = r"(?:1[789]|2[01])\d\d"
 DATE = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?(?P<date>"
     r"\d{4}(?:[-/]|[.年] ?)\d\d?(?:[-/]|[.月] ?)\d\d?(?!\d)日?"
     r"|\d\d?(?:[-/]|\. ?)\d\d?(?:[-/]|\. ?)(?:\d{4}|\d\d)(?!\d)"
     rf"|{_YEAR}(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(?=$|[ T:_-]|(?:\d\d){{1,3}}$)"
-    rf"|\d\d?\.?[-/ ]?{_MONTH}[-/, ]*(?:\d{{4}}|\d\d)(?!\d)"
-    rf"|{_MONTH}[-/ ]\d\d?(?:, ?|[-/ ])\d{{4}}|\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?"
-    rf"|(?:{_YEAR}[-/](?:0?[1-9]|1[0-2])|(?:0?[1-9]|1[0-2])/{_YEAR}|{_MONTH}[-/ ]{_YEAR})$"
+    rf"|\d\d?(?:\.|{_ORDINAL})?(?: (?:{_OF}))?[-/ ]?{_MONTH}(?: (?:{_OF}))?[-/, ]*(?:\d{{4}}|\d\d)(?!\d)"
+    rf"|{_MONTH}[-/ ]\d\d?(?:{_ORDINAL})?(?:, ?|[-/ ])\d{{4}}|\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?"
+    rf"|(?:{_YEAR}[-/](?:0?[1-9]|1[0-2])|(?:0?[1-9]|1[0-2])/{_YEAR}|{_MONTH}(?: (?:{_OF}))?[-/ ]{_YEAR})$"
     r")\.?[T ,_:-]*(?P<rest>.*)",
     re.IGNORECASE,
 )
@@ -115,9 +117,21 @@ def parse_time(text: str, ranges_first: bool = True) -> TimeOfDay | None:
     return _single_time(text) or _time_range(text)
 
 
+def date_parts(date: str) -> list[str]:
+    """A date's numbers, and its month's name."""
+    parts = re.findall(r"\d+|[^\W\d年月日]+", date)
+    return [part for part in parts if part.isdigit() or month_number(part)]
+
+
+def full_year(year: str) -> int:
+    """A year of two digits is the latest such year, up to next year."""
+    century = 0 if len(year) > 2 else 2000 if int(year) <= dt.date.today().year % 100 + 1 else 1900
+    return century + int(year)
+
+
 def date_fields(date: str, order: str) -> tuple[int, int, int]:
     """Year, month and day. `order` matters only where the date's own form leaves it open."""
-    parts = re.findall(r"\d+|[^\W\d年月日]+", date)
+    parts = date_parts(date)
     if len(parts) == 1:
         return int(date[:4]), int(date[4:6]), int(date[6:])
     if len(parts) == 2:
@@ -131,8 +145,7 @@ def date_fields(date: str, order: str) -> tuple[int, int, int]:
     year, month, day = (parts[order.index(letter)] for letter in "ymd")
     if not month.isdigit():
         month = str(month_number(month) or 0)
-    century = 0 if len(year) > 2 else 2000 if int(year) <= dt.date.today().year % 100 + 1 else 1900
-    return century + int(year), int(month), int(day)
+    return full_year(year), int(month), int(day)
 
 
 def day_number(year: int, month: int, day: int) -> float:

@@ -41,6 +41,11 @@ _MONEY: dict[str, tuple[str | None, float]] = {
     **{"元": ("CNY", 1.0), "원": ("KRW", 1.0), "руб": ("RUB", 1.0), "lei": ("RON", 1.0), "ft": ("HUF", 1.0)},
     **{"gr": ("PLN", 0.01), "rappen": ("CHF", 0.01), "paise": ("INR", 0.01)},
 }
+_SHARED_SIGNS = {
+    **dict.fromkeys(("$", "dollar", "dollars"), "USD CAD AUD NZD SGD HKD TWD MXN CLP COP ARS UYU BRL"),
+    **dict.fromkeys(("kr", "øre", "öre", "ore"), "NOK SEK DKK ISK"),
+    "¥": "JPY CNY",
+}
 _ANY_MONEY = "|".join(map(re.escape, sorted(_MONEY, key=len, reverse=True)))
 _PRICE = re.compile(
     rf"(?:(?<![a-zø])(?P<money>{_ANY_MONEY})\.? ?(?:/|per|pro|par)? ?"
@@ -119,6 +124,15 @@ def find_currency(text: str) -> str | None:
     certain = {*_CODES.lower().split(), "€", "£", "円", "zł"}
     found = {_MONEY[token][0] for token in re.findall(r"[a-zł]+|[€£円]", words(text)) if token in certain}
     return found.pop() if len(found) == 1 else None
+
+
+def may_be_in(money: str, currency: str) -> bool:
+    """Whether a code or a sign such as "$" can mean this currency. What is not known can mean any."""
+    code = _MONEY.get(currency.casefold(), (currency.upper(), 1.0))[0]
+    own = _MONEY.get(money.casefold(), (money if re.fullmatch("[A-Z]{3}", money) else None, 1.0))[0]
+    if code is None or not re.fullmatch("[A-Z]{3}", code):
+        return True
+    return own == code if own else code in _SHARED_SIGNS.get(money.casefold(), code)
 
 
 def names_hundredths(text: str) -> bool:

@@ -1,1 +1,1 @@
-"""From paths to rows of cells: archives, text, workbooks and JSON."""
+"""From paths to rows of cells: archives, text, workbooks, JSON, XML and Parquet."""

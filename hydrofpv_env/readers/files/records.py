@@ -1,4 +1,4 @@
-"""Finds the series in a JSON document: a list of records, parallel arrays, or values keyed by time."""
+"""Finds the series in JSON or XML: a list of records, parallel arrays, or values keyed by time."""
 
 import json
 import re
@@ -11,12 +11,14 @@ from hydrofpv_env.errors import InputError, unknown
 from hydrofpv_env.readers.cells.dates import DATE_WORD, looks_like_date
 from hydrofpv_env.readers.cells.measures import words
 from hydrofpv_env.readers.notes import NoSeriesError, Notes, listing, option
+from hydrofpv_env.readers.options import Options
 from hydrofpv_env.support import size_limits
 
 Key = tuple[str, ...]
 
 # Facts beside a table that say what its values are. They become columns, as in a long CSV.
 _ABOUT_VALUES = re.compile(r"(?i)units?|unit_?code|currency|parameter(_?name(_?eng)?)?|variable_?name")
+_UNIX_TIME = re.compile(r"\d{9,19}(\.0*)?|1\.\d+[eE]\+?(0?9|12)")
 _MOST_REMARKS = 300
 _HOURS_A_YEAR = 8760
 
@@ -37,7 +39,7 @@ def is_json(text: str) -> bool:
     return bool(re.match(r"""\s*(\{\s*["'}]|\[\s*[{[\]])""", text[:4000]))
 
 
-def _parse(text: str) -> Any:
+def parse_json(text: str) -> Any:
     """Numbers stay as they are written. Documents that follow each other, one a line, are a list."""
     if '\\"' not in text:  # else quotes cannot be counted, and the table is checked as it is built
         outside = sum(piece[1].count(",") for piece in re.finditer(r'([^"]*)(?:"[^"]*"|$)', text))
@@ -52,6 +54,8 @@ def _parse(text: str) -> Any:
             documents.append(document)
     except json.JSONDecodeError as error:
         raise InputError(f"This is not valid JSON, and may be cut short: {error}.") from error
+    except RecursionError:
+        raise InputError("This JSON is nested too deeply to be a table.") from None
     return documents[0] if len(documents) == 1 else documents
 
 
@@ -64,7 +68,7 @@ def _is_flat(items: Any) -> bool:
 
 
 def _is_stamp(key: str) -> bool:
-    return looks_like_date(key) or bool(re.fullmatch(r"\d{9,13}", key))
+    return looks_like_date(key) or bool(_UNIX_TIME.fullmatch(key))
 
 
 def _is_keyed(node: object) -> bool:
@@ -120,10 +124,11 @@ def _from_keyed(series: dict[str, dict[str, Any]]) -> dict[Key, list[str]]:
     return columns | {(name,): [_text(values.get(key)) for key in keys] for name, values in series.items()}
 
 
-def _from_arrays(node: dict[str, Any]) -> dict[Key, list[str]]:
+def _from_arrays(node: dict[str, Any], times: Key) -> dict[Key, list[str]]:
     arrays = {name: value for name, value in node.items() if isinstance(value, list) and _is_flat(value)}
     columns: dict[Key, list[str]] = {(name,): list(map(_text, value)) for name, value in arrays.items()}
-    clock = max((cells for key, cells in columns.items() if _tells_time(key, cells)), key=len, default=None)
+    clocks = (cells for key, cells in columns.items() if _tells_time(key, cells, times))
+    clock = max(clocks, key=len, default=None)
     if clock is None:
         # PVWatts gives a typical year's hours with no stamps.
         hours = {key: cells for key, cells in columns.items() if len(cells) == _HOURS_A_YEAR}
@@ -134,13 +139,18 @@ def _from_arrays(node: dict[str, Any]) -> dict[Key, list[str]]:
     return {key: cells for key, cells in columns.items() if len(cells) == len(clock)}
 
 
-def _tells_time(key: Key, cells: list[str]) -> bool:
+def _tells_time(key: Key, cells: list[str], times: Key) -> bool:
+    """`times` are the names that the user gave, in lower case."""
     first = next(filter(None, cells), "")
     named = DATE_WORD.search(words(key[-1])) or re.search(r"\b(hour|year|period)\b", words(key[-1]))
-    return looks_like_date(first) or bool(named and first[:1].isdigit())
+    if key[-1].casefold() in times or looks_like_date(first) or (named and first[:1].isdigit()):
+        return True
+    # Long numbers under any other name may be codes, unless they are whole minutes and differ.
+    opening = set(cells[:200])
+    return len(opening) > 2 and all(_UNIX_TIME.fullmatch(cell) and float(cell) % 60 == 0 for cell in opening)
 
 
-def _own_table(node: Any, name: str) -> dict[Key, list[str]]:
+def _own_table(node: Any, name: str, times: Key) -> dict[Key, list[str]]:
     if isinstance(node, list):
         if all(isinstance(item, dict) for item in node):
             return _from_records(node)
@@ -159,34 +169,42 @@ def _own_table(node: Any, name: str) -> dict[Key, list[str]]:
     if isinstance(names, list) and isinstance(rows, list) and {type(row) for row in rows} == {list}:
         dated = isinstance(index, list) and len(index) == len(rows) and _is_stamp(_text(index[0]))
         return ({("key", "time"): list(map(_text, node["index"]))} if dated else {}) | _from_rows(rows, names)
-    return _from_arrays(node)
+    return _from_arrays(node, times)
 
 
-def _blocks(node: Any, path: Key) -> list[_Block]:
+def _blocks(node: Any, path: Key, times: Key) -> list[_Block]:
     """Every table with a time in it, at or below a node."""
     if not isinstance(node, dict | list) or not node:
         return []
-    own = _own_table(node, path[-1] if path else "value")
-    timed = len(own) > 1 and any(_tells_time(key, cells) for key, cells in own.items())
+    own = _own_table(node, path[-1] if path else "value", times)
+    timed = len(own) > 1 and any(_tells_time(key, cells, times) for key, cells in own.items())
     found = [_Block(path, own)] if timed else []
     if isinstance(node, list):
         holders = (item for item in node if isinstance(item, dict) and not _is_flat(item.values()))
-        return found + [block for item in holders for block in _blocks(item, path) if len(block) > timed]
+        inner = [block for item in holders for block in _blocks(item, path, times)]
+        # A lone record within each row is a part of that row, unless others like it make a table.
+        tables = {block.path for block in inner if len(block) > timed}
+        around = {key: cells for key, cells in own.items() if (*path, *key[:-1]) not in tables}
+        is_table = any(_tells_time(key, cells, times) for key, cells in around.items())
+        return (found if is_table else []) + [block for block in inner if block.path in tables]
     if not timed:
-        found = [block for name, child in node.items() for block in _blocks(child, (*path, name))]
+        found = [block for name, child in node.items() for block in _blocks(child, (*path, name), times)]
     facts = {(*path, *key): value for key, value in _fields(node)} if found else {}
     for block in found:
         block.facts = facts | block.facts
     return found
 
 
-def _choose(blocks: list[_Block], wanted: str | int | None, notes: Notes) -> list[_Block]:
+def _choose(blocks: list[_Block], form: str, wanted: str | int | None, notes: Notes) -> list[_Block]:
     """The blocks that make up the table asked for, or else the one that dwarfs the others."""
     tables: dict[str, list[_Block]] = {}
     for block in blocks:
         tables.setdefault(".".join(block.path) or "top", []).append(block)
     if not tables:
-        raise NoSeriesError("This JSON holds no series: no list of records or arrays with a time in it.")
+        raise NoSeriesError(
+            f"This {form} holds no series: no list of records or arrays with a time in it. "
+            f"If a field tells the time, name it with {option('time_column')}."
+        )
     if wanted is not None:
         if str(wanted) not in tables:
             raise unknown("sheet", wanted, tables)
@@ -195,7 +213,7 @@ def _choose(blocks: list[_Block], wanted: str | int | None, notes: Notes) -> lis
     large = [name for name in rows if 5 * rows[name] > max(rows.values())]
     if len(large) > 1:
         raise InputError(
-            f"The JSON holds several tables: {listing(large)}. Choose one with {option('sheet')}."
+            f"The {form} holds several tables: {listing(large)}. Choose one with {option('sheet')}."
         )
     if len(tables) > 1:
         notes.add(f"The longest table, {large[0]!r}, was read; {option('sheet')} selects another.")
@@ -215,21 +233,23 @@ def _stated_unit(name: str, facts: dict[Key, str]) -> str:
     return ""
 
 
-def json_table(
-    text: str, wanted: str | int | None, notes: Notes
+def document_table(
+    document: object, form: str, options: Options, notes: Notes
 ) -> tuple[list[str], list[str], list[list[str]]]:
-    """The remarks beside the document's table, its names, and its columns. `wanted` picks among tables."""
+    """The remarks beside the table of a "JSON" or "XML" document, its names, and its columns."""
+    times = tuple(name.casefold() for name in options.time_names)
     try:
-        blocks = _choose(_blocks(_parse(text), ()), wanted, notes)
+        blocks = _choose(_blocks(document, (), times), form, options.sheet, notes)
     except RecursionError:
-        raise InputError("This JSON is nested too deeply to be a table.") from None
+        raise InputError(f"This {form} is nested too deeply to be a table.") from None
     facts = blocks[0].facts
     own = list({key: None for block in blocks for key in block.columns})
+    differing = {key for key in facts if any(block.facts.get(key) != facts[key] for block in blocks)}
     labels = [
         key
         for key, name in zip(facts, _short_names(list(facts)), strict=True)
         if key[-1] not in (name for *_, name in own)
-        and (_ABOUT_VALUES.fullmatch(name) or any(block.facts.get(key) != facts[key] for block in blocks))
+        and (_ABOUT_VALUES.fullmatch(name) or key in differing or name.casefold() in times)
     ]
     size_limits.check_shape(sum(map(len, blocks)), len(own) + len(labels))
     columns = [[cell for b in blocks for cell in b.columns.get(key) or [""] * len(b)] for key in own]

@@ -4,13 +4,16 @@ import fnmatch
 import glob
 import gzip
 import io
+import lzma
 import os
 import re
+import struct
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
+from typing import IO
 
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.readers.notes import listing, naming
@@ -19,7 +22,11 @@ from hydrofpv_env.support import size_limits
 Files = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 ZIP_MAGIC = b"PK\x03\x04"
-ARCHIVE_ERRORS = (OSError, EOFError, RuntimeError, ValueError, zipfile.BadZipFile, zlib.error)
+# What the unpackers raise on damage. A damaged LZMA header can ask for gigabytes.
+ARCHIVE_ERRORS = (
+    *(OSError, EOFError, RuntimeError, ValueError, LookupError, OverflowError, MemoryError),
+    *(struct.error, zipfile.BadZipFile, zlib.error, lzma.LZMAError),
+)
 _GZIP_MAGIC = b"\x1f\x8b"
 _WORKBOOK_MEMBERS = {"[Content_Types].xml", "META-INF/manifest.xml"}
 # A year's archive of monthly archives of packed days.
@@ -102,7 +109,7 @@ def _load(path: Path) -> bytes:
     return content
 
 
-def _read_up_to(stream: io.BufferedIOBase, limit: int) -> bytes:
+def _read_up_to(stream: IO[bytes] | gzip.GzipFile, limit: int) -> bytes:
     """Stop just past the limit. In pieces, since one large read reserves all of its memory at once."""
     content = io.BytesIO()
     while content.tell() <= limit and (piece := stream.read(1 << 16)):
@@ -145,7 +152,7 @@ def _unpack(packed: Source, wanted: str | None) -> list[Source]:
                     path = source.path / member.filename.lstrip("/")
                     bundled = source.bundled or len(chosen) > 1
                     with archive.open(member) as file:
-                        content = file.read(member.file_size)
+                        content = _read_up_to(file, member.file_size)
                     yield from inside(Source(path, content, bundled), depth + 1, None)
 
     try:

@@ -3,7 +3,7 @@
 import codecs
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from html.parser import HTMLParser
 
 from hydrofpv_env.errors import InputError
@@ -76,6 +76,8 @@ def _decode_unmarked(content: bytes, notes: Notes) -> str:
         for page, words in _CODE_PAGE_WORDS.items()
         if re.search(words, content[:20_000].decode(page, errors="replace"))
     )
+    if declared := re.match(r"""\s*<\?xml[^>]*encoding=["'](?!(?i:utf))([\w-]+)""", text):
+        return content.decode(declared[1], errors="replace")
     page = next(telling, "cp1252")
     notes.add(
         f"The text is not UTF-8, and was read as {page}. If names look wrong, set {option('encoding')}."
@@ -92,11 +94,20 @@ def without_outer_quotes(text: str) -> str:
     return whole.sub(lambda line: line[1].replace('""', '"'), text)
 
 
-def find_separator(text: str) -> str:
-    """The separator that leaves the most whole numbers and dates. Counting marks fails on "1;2,5"."""
+def find_separator(text: str, names: Sequence[str] = ()) -> str:
+    """The separator that leaves the most whole numbers and dates. Counting marks fails on "1;2,5".
+
+    `names` are columns that the user has named. A separator that sets them apart is the one.
+    """
     head = [line[:2000] for line in text[:400_000].split("\n")[:HEAD_ROWS]]
     if declared := re.fullmatch(r'(?i)"?sep=([^"])"?', head[0]):
         return declared[1]
+    wanted = {name.casefold() for name in names}
+    for line in head if wanted else ():
+        for separator in "\t;,|":
+            cells = [clean(cell).strip('"').casefold() for cell in line.split(separator)]
+            if len(cells) > len(wanted) and wanted <= set(cells):
+                return separator
     sample = [line for line in head if re.search(r"\d", line) and not re.match("#(?!N/)", line)][-40:]
 
     def whole_cells(separator: str) -> int:
@@ -170,7 +181,7 @@ class _HtmlRows(HTMLParser):
 def html_rows(text: str) -> Iterator[tuple[int, list[str]]]:
     """The rows of a web page's tables. Some publishers, such as Nord Pool, name such a page .xls."""
     if not re.search(r"(?i)<tr\b", text):
-        raise NoSeriesError("This is HTML or XML that holds no table. Export it as CSV or xlsx.")
+        raise NoSeriesError("This HTML holds no table. Export it as CSV or xlsx.")
     parser, line = _HtmlRows(), 0
     for start in range(0, len(text), 1 << 16):
         parser.feed(text[start : start + (1 << 16)])

@@ -3,8 +3,6 @@
 import datetime as dt
 import io
 import itertools
-import re
-import zipfile
 from collections.abc import Iterator
 from xml.parsers import expat
 
@@ -13,81 +11,30 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, Shee
 from hydrofpv_env.errors import InputError, unknown
 from hydrofpv_env.readers.cells.dates import looks_like_date
 from hydrofpv_env.readers.cells.numbers import looks_like_number
+from hydrofpv_env.readers.files.extents import check_extent
 from hydrofpv_env.readers.files.sources import ARCHIVE_ERRORS, ZIP_MAGIC
-from hydrofpv_env.readers.notes import NoSeriesError, Notes, listing, option
-from hydrofpv_env.support import size_limits
+from hydrofpv_env.readers.notes import Notes, listing, option
 
 WORKBOOK_MAGIC = (ZIP_MAGIC, b"\xd0\xcf\x11\xe0")
-_FILLED_XLSX_CELL = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Z]{1,3})(\d{1,10})["'][^>]*(?<!/)>""")
-_TOO_LARGE = "Delete any stray cell far from the table, or save the table alone, as CSV."
 
 
 def workbook_rows(content: bytes, sheet: str | int | None, notes: Notes) -> Iterator[tuple[int, list[str]]]:
     """Each row's number and cells, from the sheet asked for or the only one that holds a table."""
     try:
-        if content.startswith(ZIP_MAGIC):
-            _check_extent(content)
+        check_extent(content)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         chosen = book.get_sheet_by_name(_choose_sheet(book, sheet, notes))
     except InputError:
         raise
-    except (CalamineError, expat.ExpatError, *ARCHIVE_ERRORS) as error:
+    except BaseException as error:
+        # Some damage makes calamine panic, with an exception that cannot be imported.
+        panicked = type(error).__name__ == "PanicException"
+        if not panicked and not isinstance(error, (CalamineError, expat.ExpatError, *ARCHIVE_ERRORS)):
+            raise
         raise InputError(
             f"This workbook is damaged or locked ({error}). Save the table as CSV or xlsx."
         ) from error
     return _rows(chosen)
-
-
-def _check_extent(content: bytes) -> None:
-    """calamine fills in every cell up to the last, so a small file can stand for a vast sheet."""
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        names = archive.namelist()
-        if "content.xml" in names:
-            extent = _OdsExtent()
-            parser = expat.ParserCreate()
-            parser.StartElementHandler = extent.start
-            with archive.open("content.xml") as stream:
-                parser.ParseFile(stream)
-        elif not any(re.fullmatch(r"xl/workbook.*\.xml", name) for name in names):
-            raise NoSeriesError("This document is not an xlsx, xls or ods workbook. Save the table as one.")
-        for name in names:
-            if re.fullmatch(r"xl/worksheets/[^/]*\.xml", name):
-                size_limits.check_limit(
-                    _xlsx_cells(archive.read(name)), size_limits.MAX_CELLS, "cells", _TOO_LARGE
-                )
-
-
-def _xlsx_cells(sheet: bytes) -> int:
-    height, letters = 0, set()
-    for cell in _FILLED_XLSX_CELL.finditer(sheet):
-        height = max(height, int(cell[2]))
-        letters.add(cell[1])
-    columns = (sum((letter - 64) * 26**at for at, letter in enumerate(name[::-1])) for name in letters)
-    return height * max(columns, default=0)
-
-
-class _OdsExtent:
-    """Counts the cells of all sheets, which calamine loads together. A row or cell may be a repeated one."""
-
-    def __init__(self) -> None:
-        self.earlier = self.row = self.column = self.height = self.width = 0
-
-    def start(self, tag: str, attributes: dict[str, str]) -> None:
-        def times(what: str) -> int:
-            count = attributes.get(f"table:number-{what}-repeated", "")
-            return int(count) if re.fullmatch(r"\d{1,18}", count) else 1
-
-        if tag == "table:table":
-            self.earlier += self.height * self.width
-            self.row = self.height = self.width = 0
-        elif tag == "table:table-row":
-            self.row, self.column = self.row + times("rows"), 0
-        elif tag.endswith("table-cell"):
-            self.column += times("columns")
-            if "office:value-type" in attributes or "table:formula" in attributes:
-                self.height, self.width = self.row, max(self.width, self.column)
-                cells = self.earlier + self.height * self.width
-                size_limits.check_limit(cells, size_limits.MAX_CELLS, "cells", _TOO_LARGE)
 
 
 def _choose_sheet(book: CalamineWorkbook, wanted: str | int | None, notes: Notes) -> str:

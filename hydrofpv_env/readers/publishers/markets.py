@@ -45,6 +45,8 @@ MARKETS = (
               zones=("America/Los_Angeles",), date_order="mdy", retime=_caiso_repeated_hour),
     Publisher("ENTSO-E", "price", (r"mtu \(.*\)", "day-ahead price.*"), value="day-ahead price.*",
               date_order="dmy", main_rows=(("sequence", ".*sequence 1"),)),
+    Publisher("ENTSO-E", "price", (r"price\.amount", "contract", "sequence"), value=r"price\.amount",
+              main_rows=(("contract", "day-ahead"), ("sequence", "sequence 1"))),
     Publisher("PSE", "price", ("dtime", "rce_pln"), value="rce_pln", unit="PLN/MWh",
               zones=("Europe/Warsaw",), stamp="end"),
     Publisher("PSE", "price", ("data|doba.*", "rce( .*)?"), value="rce( .*)?", unit="PLN/MWh",

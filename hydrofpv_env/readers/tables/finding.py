@@ -3,6 +3,8 @@
 import itertools
 import re
 from collections import Counter
+from collections.abc import Callable
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -10,9 +12,11 @@ from hydrofpv_env.errors import InputError
 from hydrofpv_env.readers.cells.dates import looks_like_date
 from hydrofpv_env.readers.cells.measures import is_unit
 from hydrofpv_env.readers.cells.numbers import ERROR_CELL, looks_like_number
+from hydrofpv_env.readers.cells.time_format import compile_format
 from hydrofpv_env.readers.files.grid import Grid
 from hydrofpv_env.readers.files.text import HEAD_ROWS
-from hydrofpv_env.readers.notes import NoSeriesError, Notes, listing
+from hydrofpv_env.readers.notes import NoSeriesError, Notes, listing, option
+from hydrofpv_env.readers.options import Options
 from hydrofpv_env.readers.tables.summaries import SUMMARY, without_summaries
 from hydrofpv_env.readers.tables.table import Table
 
@@ -20,6 +24,16 @@ Row = tuple[str, ...]
 
 # The row of types under some headers: USGS's "5s 15s 20d", ISO New England's "String, Number".
 _TYPES = re.compile(r"\d+[sdn]|String|Number")
+
+
+class _Layout(NamedTuple):
+    """The positions of the header and of the first row after it, and how a row of data is known."""
+
+    header_at: int
+    header: Row
+    units: Row
+    start: int
+    is_data: Callable[[Row], bool]
 
 
 def _kind(cell: str) -> str:
@@ -182,16 +196,68 @@ def _under_known_header(grid: Grid, position: int) -> Table:
     return Table(_as_frame(rows, lines, list(groups)), preamble, grid.separator, groups)
 
 
-def find_table(grid: Grid, notes: Notes) -> Table:
+def _found_layout(grid: Grid) -> _Layout:
+    start, anchor, kind = _find_body(grid)
+    fits = looks_like_date if kind == "d" else _looks_like_count
+    header = _find_header(grid.rows[:start], grid.rows[start])
+    return _Layout(*header, start, lambda row: len(row) > anchor and fits(row[anchor]))
+
+
+def _named_places(head: list[Row], names: tuple[str, ...]) -> tuple[int | None, list[int]]:
+    """The row that has these names, if any, and their columns. With no header they are "column 1" and on."""
+    for position, row in enumerate(head if names else ()):
+        cells = [cell.lstrip("# ").casefold() for cell in row]
+        if len(row) > len(names) and all(name.casefold() in cells for name in names):
+            return position, [cells.index(name.casefold()) for name in names]
+    numbered = [int(match[1]) - 1 for name in names if (match := re.fullmatch(r"(?i)column (\d+)", name))]
+    return None, numbered if len(numbered) == len(names) else []
+
+
+def _stated_layout(grid: Grid, names: tuple[str, ...], time_format: str) -> _Layout:
+    """A row of data is one with a time in the user's format."""
+    pattern, head = compile_format(time_format), grid.rows[:HEAD_ROWS]
+    header_at, places = _named_places(head, names)
+    fitting = (at for row in reversed(head) for at, cell in enumerate(row) if pattern.fullmatch(cell))
+    places = places or list(itertools.islice(fitting, 1))
+    if not places:
+        return _found_layout(grid)
+
+    def time_in(row: Row) -> str:
+        return " ".join(row[at] for at in places if at < len(row))
+
+    def is_data(row: Row) -> bool:
+        return bool(pattern.fullmatch(time_in(row)))
+
+    below = range(0 if header_at is None else header_at + 1, len(grid.rows))
+    start = next((at for at in below if is_data(grid.rows[at]) and not _is_comment(grid.rows[at])), None)
+    if start is None:
+        example = time_in(head[len(head) // 2])[:60]
+        raise InputError(
+            f"No row has a time in the format {time_format!r}; one has {example!r}. "
+            f"Correct {option('time_format')} or {option('time_column')}."
+        )
+    if header_at is None:
+        return _Layout(*_find_header(grid.rows[:start], grid.rows[start]), start, is_data)
+    header, under = grid.rows[header_at], grid.rows[header_at + 1]
+    units = under if header_at + 1 < start and _is_units_row(under) else ()
+    # A row with numbers above the first that fits is a faulty row of data, and is refused as one.
+    start = next(at for at in below if at == start or any(map(looks_like_number, grid.rows[at])))
+    return _Layout(header_at, (header[0].lstrip("# "), *header[1:]), units, start, is_data)
+
+
+def find_table(grid: Grid, notes: Notes, options: Options | None = None) -> Table:
     """Leave out titles, footers, totals and repeated headers. Refuse a data row that is damaged."""
     if grid.header_at is not None:
         return _under_known_header(grid, grid.header_at)
-    start, anchor, kind = _find_body(grid)
-    position, header, units = _find_header(grid.rows[:start], grid.rows[start])
-    fits = looks_like_date if kind == "d" else _looks_like_count
+    if options and options.time_format:
+        position, header, units, start, is_data = _stated_layout(
+            grid, options.time_names, options.time_format
+        )
+    else:
+        position, header, units, start, is_data = _found_layout(grid)
     rows, lines, strays = [], [], []
     for row, line in zip(grid.rows[start:], grid.lines[start:], strict=True):
-        if len(row) > anchor and fits(row[anchor]) and not _is_comment(row):
+        if is_data(row) and not _is_comment(row):
             rows.append(row)
             lines.append(line)
         else:
@@ -202,6 +268,9 @@ def find_table(grid: Grid, notes: Notes) -> Table:
     cells = without_summaries(_as_frame(rows, lines, list(groups)), notes)
     last_line = cells.index[-1]
     _check_strays(strays, header, last_line, notes)
+    above = list(zip(grid.lines[:start], grid.rows[:start], strict=True))[position + bool(header) :]
+    _warn_of_lost_rows(above, rows[0], notes)
+    _warn_of_lost_rows([stray for stray in strays if stray[0] > last_line], rows[-1], notes)
     if header:
         _check_widths(rows, lines, header, grid.separator)
     footer = _as_text([row for line, row in strays if line > last_line][:50], grid.separator)
@@ -238,6 +307,19 @@ def _check_strays(strays: list[tuple[int, Row]], header: Row, last_line: int, no
         notes.add(
             f"Lines that hold no data were left out: {len(left_out):,}, the first being line {left_out[0]}."
         )
+
+
+def _warn_of_lost_rows(outside: list[tuple[int, Row]], neighbour: Row, notes: Notes) -> None:
+    """A first or last row whose date is mistyped would pass for a title or a footer."""
+    numbers = [at for at, cell in enumerate(neighbour) if looks_like_number(cell)]
+    dates = [at for at, cell in enumerate(neighbour) if looks_like_date(cell)]
+    for line, row in outside:
+        if len(row) != len(neighbour) or _is_comment(row) or any(map(SUMMARY.fullmatch, row)):
+            continue
+        dated = all(re.search(r"\d\d", row[at]) for at in dates)
+        if dates and dated and any(looks_like_number(row[at]) for at in numbers):
+            notes.caveat(f"Line {line} has no readable date, and was left out: {listing(row, 6)}.")
+            return
 
 
 def _check_widths(rows: list[Row], lines: list[int], header: Row, separator: str | None) -> None:

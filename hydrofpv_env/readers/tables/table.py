@@ -1,7 +1,7 @@
 """A table of text cells, and the ways to find and read its columns."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 import pandas as pd
@@ -77,6 +77,9 @@ class Table:
 
     def with_cells(self, cells: pd.DataFrame) -> "Table":
         return replace(self, cells=cells)
+
+    def only(self, names: Iterable[str]) -> "Table":
+        return self.with_cells(self.cells[list(names)])
 
     def numbers(self, name: str, notes: Notes, decimal: str | None = None) -> Numbers:
         """A column as numbers."""

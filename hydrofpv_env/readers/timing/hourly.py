@@ -17,6 +17,7 @@ from hydrofpv_env.readers.zones import get_zone
 from hydrofpv_env.support import size_limits
 
 _Counts = npt.NDArray[np.intp]
+_1920_S = -50 * 365 * DAY_S
 
 # A price moves from hour to hour. A river moves slowly, and a daily gauge misses whole days.
 SHORT_GAP_HOURS = {"price": 3, "flow": 72}
@@ -94,6 +95,19 @@ def average_by_hour(intervals: pd.DataFrame, zone: dt.tzinfo) -> "pd.Series[floa
     return pd.Series(means, pd.date_range(start, periods=size, freq="h", unit="ns").tz_convert(zone))
 
 
+def warn_of_split_hours(intervals: pd.DataFrame, zone: dt.tzinfo, notes: Notes) -> None:
+    """Rows of an hour or more that start within an hour of `zone` are moved to its start."""
+    long = intervals[intervals["end_s"] - intervals["start_s"] >= HOUR_S]
+    minutes = as_times(long["start_s"].to_numpy()).tz_localize("UTC").tz_convert(zone).minute.to_numpy()
+    # A logger may be a few minutes late, and the clocks of the 19th century were off the hour throughout.
+    moved = (minutes > 5) & (long["start_s"].to_numpy() % 60 == 0) & (long["start_s"].to_numpy() > _1920_S)
+    if moved.any():
+        notes.caveat(
+            f"Rows that start within an hour of {zone} were moved to its start: {moved.sum():,}, the first "
+            f"by {minutes[moved][0]} minutes. Check {option('timezone')} and {option('stamp')}."
+        )
+
+
 def to_hourly(series: "pd.Series[float]", timezone: str | dt.tzinfo) -> "pd.Series[float]":
     """A series on whole hours of `timezone`: finer values averaged, daily or monthly ones held.
 
@@ -127,6 +141,7 @@ def to_hourly(series: "pd.Series[float]", timezone: str | dt.tzinfo) -> "pd.Seri
     notes = Notes()
     intervals = place(make_timeline(Stamps(parts, ()), values, "start", notes), index.tz or zone, notes)
     hours = average_by_hour(intervals, zone)
+    warn_of_split_hours(intervals, zone, notes)
     hours.name = series.name
     notes.publish("The series")
     return hours

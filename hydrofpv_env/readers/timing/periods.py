@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, replace
 
 import numpy as np
+import numpy.typing as npt
 import pandas as pd
 
 from hydrofpv_env.errors import InputError
@@ -12,6 +13,7 @@ from hydrofpv_env.readers.cells.measures import words
 from hydrofpv_env.readers.cells.numbers import Floats, Mask
 from hydrofpv_env.readers.notes import Notes, option
 from hydrofpv_env.readers.tables.table import Table
+from hydrofpv_env.readers.zones import zones_named_in
 
 # Columns that date the record itself, and not what it records.
 BOOKKEEPING = re.compile(
@@ -29,6 +31,7 @@ _END_WORD = re.compile(
 _START_WORD = re.compile(r"start|begin|\b(from|von|anfang|d[ée]but|inicio|fra|hb)\b")
 _CLOCK_CELL = re.compile(r"(?i)\d\d?[ab]?(:|h\d| ?- ?\d| ?[ap]m)")
 _COUNTER_CELL = re.compile(r"(?i)(?:he?|q)? ?(\d{1,6})(?:[.,]0*|[abx*h時月日年])?|h(\d\d?)q([1-4])[ab]?")
+MINUTES = r"minutes?|min|mi|mn"
 _QUARTER = r"quarter(.?hour)?|qh|viertelstunde|kwartier|cuarto|quarto"
 _REPEAT_MARKS = {"a": 1.0, "x": 1.0, "*": 1.0, "b": 2.0}
 # A period's length, by the number of the last one in a day of 23 to 25 hours.
@@ -40,7 +43,8 @@ class Stamps:
     """When each row of a table applies.
 
     `parts` has `day` and the fields of TimeOfDay. If `period_s` is set, the file numbers the periods of
-    each day, and `seconds` is where a period ends when counted from midnight.
+    each day, and `seconds` is where a period ends when counted from midnight. A forecast's `parts` also have
+    `version`, which is the same in rows of one issue and one end.
     """
 
     parts: pd.DataFrame
@@ -57,8 +61,15 @@ class Stamps:
     def wall_s(self) -> "pd.Series[float]":
         return self.parts["day"] * DAY_S + self.parts["seconds"]
 
-    def rows(self, keep: Mask) -> "Stamps":
-        return replace(self, parts=self.parts[keep])
+    @property
+    def keys(self) -> Floats:
+        """A number for each row, which rows share only if they tell of the same thing."""
+        if "version" not in self.parts:
+            return self.wall_s.to_numpy()
+        return self.parts.groupby([self.wall_s.to_numpy(), "version"]).ngroup().to_numpy(float)
+
+    def rows(self, keep: Mask | npt.NDArray[np.intp]) -> "Stamps":
+        return replace(self, parts=self.parts.iloc[keep])
 
 
 def label_of(name: str) -> str | None:
@@ -111,13 +122,17 @@ def clock_columns(table: Table) -> list[str]:
     return sorted(found, key=lambda name: ["start", None, "end"].index(label_of(name)))
 
 
+def holds_counts(table: Table, name: str) -> bool:
+    return mostly([bool(_COUNTER_CELL.fullmatch(cell)) for cell in table.sample(name)])
+
+
 def counter_columns(table: Table) -> list[str]:
     """Columns that number the hours or periods of a day, the one with most values first."""
     found = [
         name
         for name in table.names
-        if HOUR_WORD.search(words(name))
-        and mostly([bool(_COUNTER_CELL.fullmatch(cell)) for cell in table.sample(name)])
+        if (HOUR_WORD.search(words(name)) or (name.isalpha() and name.isupper() and zones_named_in(name)))
+        and holds_counts(table, name)
         and len(table.sample(name)) > (len(table.cells) > 1)
         and not re.search(r"price|flow|value|predispatch|\bper\b|/|\(h\)", words(name))
     ]
@@ -127,10 +142,14 @@ def counter_columns(table: Table) -> list[str]:
 def unnamed_counters(table: Table, dates: tuple[str, ...], days: int, notes: Notes) -> list[str]:
     """The one column that runs through the hours of each day, under a name that is not known."""
     hours = {str(hour) for hour in range(26)}
+    times = {f"{hour}{minute:02}".lstrip("0") for hour in range(25) for minute in range(60)}
+
+    def runs_through_day(cells: set[str]) -> bool:
+        packed = {cell.lstrip("0") for cell in cells}
+        return len(cells) >= 23 and (cells <= hours or {"100", "1200", "2300"} <= packed <= times)
+
     found = [
-        name
-        for name in table.names
-        if name not in dates and len(table.sample(name)) >= 23 and set(table.sample(name)) <= hours
+        name for name in table.names if name not in dates and runs_through_day(set(table.cells[name]) - {""})
     ]
     if len(found) != 1 or len(table.cells) < 20 * days:
         return []
@@ -178,10 +197,31 @@ def _counts_from_one(name: str, numbers: Floats, period_s: int, label: str | Non
     return label != "start"
 
 
+def _runs_on(numbers: Floats, days: Floats) -> bool:
+    """Whether the numbers count on from day to day, as the hours of a month or a year do."""
+    by_day = pd.Series(numbers).groupby(days).agg(["min", "max"]).to_numpy()
+    follows = by_day[1:, 0] == by_day[:-1, 1] + 1
+    return bool(numbers.max() > 25 and 2 * follows.sum() > len(follows))
+
+
+def _day_counter(table: Table, names: list[str], days: Floats) -> tuple[list[str], Floats]:
+    """The columns from the first that counts within each day, and its numbers."""
+    for position, name in enumerate(names):
+        numbers = whole_numbers(table.cells[name])
+        beyond_a_day = numbers.max() > 300 and position + 1 < len(names) and (numbers % 100 >= 60).any()
+        if not beyond_a_day and not _runs_on(numbers, days):
+            return names[position:], numbers
+    by_day = pd.Series(numbers).groupby(days)
+    lengths = by_day.max() - by_day.min() + 1
+    if not any(lengths.isin(counts).all() and lengths.min() >= 23 for counts in PERIODS_S.values()):
+        raise InputError(f"{name!r} counts on from day to day, and some days are not whole.")
+    return [name], numbers - by_day.transform("min").to_numpy() + 1
+
+
 def with_counter(table: Table, base: Stamps, names: list[str], stamp: str | None) -> Stamps:
     """Dates with the numbered periods of the first column, divided by minutes or by a second column."""
+    names, numbers = _day_counter(table, names, base.parts["day"].ffill().to_numpy())
     name = names[0]
-    numbers = whole_numbers(table.cells[name])
     marks = table.cells[name].str[-1].str.lower().map(_REPEAT_MARKS).fillna(0.0)
     parts = on_days(base.parts["day"].ffill()).assign(repeat=marks.to_numpy(float))
     stamps = replace(base, parts=parts, columns=(*base.columns, name), label=label_of(name))
@@ -193,7 +233,7 @@ def with_counter(table: Table, base: Stamps, names: list[str], stamp: str | None
     period_s = _period_s(name, numbers.max())
     from_one = _counts_from_one(name, numbers, period_s, stamp or stamps.label)
     start_s = (numbers - from_one) * period_s
-    if minutes := table.matching(r"minutes?|min|mi|mn"):
+    if minutes := table.matching(MINUTES):
         minute = whole_numbers(table.cells[minutes[0]])
         label = ("end" if minute.min() > 0 else "start") if from_one else None
         parts = parts.assign(seconds=start_s + minute * 60)

@@ -9,19 +9,23 @@ import pandas as pd
 
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.readers.cells.date_column import Dates, parse_dates
-from hydrofpv_env.readers.cells.dates import DATE_WORD, DAY_S, HOUR_S, day_number, month_number
+from hydrofpv_env.readers.cells.dates import DATE_WORD, HOUR_S, day_number, month_number
 from hydrofpv_env.readers.cells.measures import words
 from hydrofpv_env.readers.cells.numbers import Floats, looks_like_number
-from hydrofpv_env.readers.notes import NoSeriesError, Notes, listing, option
+from hydrofpv_env.readers.cells.time_format import COUNTS
+from hydrofpv_env.readers.notes import NoSeriesError, Notes, listing, offering_time_options, option
 from hydrofpv_env.readers.options import Options
 from hydrofpv_env.readers.tables.table import Table
 from hydrofpv_env.readers.timing.periods import (
     BOOKKEEPING,
     HOUR_WORD,
+    MINUTES,
     Stamps,
     clock_columns,
     counter_columns,
     date_columns,
+    holds_counts,
+    is_clock_time,
     label_of,
     mostly,
     on_days,
@@ -30,6 +34,7 @@ from hydrofpv_env.readers.timing.periods import (
     with_clock,
     with_counter,
 )
+from hydrofpv_env.readers.timing.stated_format import counted_parts, fits_format, stamps_in_format
 from hydrofpv_env.readers.timing.stated_zone import with_zone
 
 PARTS = {
@@ -38,20 +43,25 @@ PARTS = {
     "day": r"day|dy|dd|tag|d[ií]a|giorno|jour|dzień|dag|日",
     "day of year": r"doy|day[ _]of[ _]year",
 }
+# The range in which a number may be a time, and how it then counts.
+_SERIALS = (
+    (1e4, 8e4, COUNTS["spreadsheet"]),
+    *((1e8 * per_s, 4e9 * per_s, (1 / per_s, 0)) for per_s in (1, 1e3, 1e6, 1e9)),
+)
 
 
-def _serial_dates(table: Table, name: str) -> Dates | None:
-    """Spreadsheet day numbers, or Unix seconds or milliseconds."""
-    if not DATE_WORD.search(words(name)) or not all(map(looks_like_number, table.sample(name))):
+def serial_dates(table: Table, name: str, is_time: bool) -> Dates | None:
+    """Spreadsheet day numbers, or Unix time in seconds or their thousandths, millionths or billionths.
+
+    Unless the column `is_time`, only Unix times of whole minutes count: no measurement is like them.
+    """
+    if not all(map(looks_like_number, table.sample(name))):
         return None
     numbers = pd.to_numeric(table.cells[name].str.replace(",", "."), errors="coerce").to_numpy(float)
-    for low, high, scale, shift in ((1e4, 8e4, DAY_S, 25569), (1e8, 4e9, 1, 0), (1e11, 4e12, 1e-3, 0)):
+    for low, high, (unit_s, at_1970) in _SERIALS:
         if low <= numbers.min() and numbers.max() < high:
-            seconds = np.round((numbers - shift) * scale / 60) * 60
-            parts = on_days(seconds // DAY_S).assign(
-                seconds=seconds % DAY_S, offset_s=np.nan if shift else 0.0
-            )
-            return Dates(parts)
+            on_minutes = not at_1970 and not (np.round(numbers * unit_s) % 60).any()
+            return Dates(counted_parts(numbers, unit_s, at_1970)) if is_time or on_minutes else None
     return None
 
 
@@ -119,11 +129,19 @@ def _dates_in_parts(table: Table) -> tuple[tuple[str, ...], Dates] | None:
     return tuple(found.values()), Dates(on_days(days), monthly=not {"day", "day of year"} & set(numbers))
 
 
-def _dated_columns(table: Table, wanted: str | None) -> list[str]:
-    if wanted is not None:
-        if len(named := table.named(wanted)) != 1:
-            raise InputError(f"{option('time_column')} must name one of {listing(table.names, 30)}.")
-        return [name for name in date_columns(table) if name in named]
+def named_columns(table: Table, wanted: str | None, key: str) -> list[str]:
+    """The columns that the option `key` names, with commas between them."""
+    if wanted is None:
+        return []
+    found = [table.named(wanted)] if table.named(wanted) else list(map(table.named, str(wanted).split(",")))
+    if any(len(names) != 1 for names in found):
+        raise InputError(
+            f"{option(key)} must name one of {listing(table.names, 30)}, or several with commas."
+        )
+    return [names[0] for names in found]
+
+
+def _dated_columns(table: Table) -> list[str]:
     dated = date_columns(table)
     dated = [name for name in dated if not BOOKKEEPING.search(words(name))] or dated
     # A day-ahead price is traded on one day and delivered on the next.
@@ -132,9 +150,11 @@ def _dated_columns(table: Table, wanted: str | None) -> list[str]:
 
 
 def _date_sources(
-    table: Table, notes: Notes, options: Options, usual: str | None, within_days: bool
+    table: Table, notes: Notes, options: Options, usual: str | None, within_days: bool, named: list[str]
 ) -> Iterator[tuple[tuple[str, ...], Dates]]:
-    dated = _dated_columns(table, options.time_column)
+    """Each set of columns that gives the date. If the user `named` some, only those are asked."""
+    asked = table.only(named) if named else table
+    dated = _dated_columns(asked)
     refusals = []
     found = False
     for name in dated:
@@ -148,11 +168,30 @@ def _date_sources(
     # A faulty second column of dates may be passed over, but not the first: it may be the finer one.
     if refusals and (not found or repr(dated[0]) in str(refusals[0])):
         raise refusals[0]
-    if not found:
-        names = table.named(options.time_column) if options.time_column else table.names
-        yield from (((name,), serial) for name in names if (serial := _serial_dates(table, name)))
-        if in_parts := _dates_in_parts(table):
-            yield in_parts
+    if found:
+        return
+    in_parts = _dates_in_parts(table if len(named) < 2 else asked)
+    timely = [name for name in asked.names if named or DATE_WORD.search(words(name))]
+    serials = [((name,), dates) for name in timely if (dates := serial_dates(table, name, is_time=True))]
+    if not serials and not in_parts:
+        serials = [((name,), dates) for name in asked.names if (dates := serial_dates(table, name, False))]
+    yield from serials
+    if in_parts and not (named and serials):
+        yield in_parts
+
+
+def _times_of_day(table: Table, named: list[str]) -> tuple[list[str], list[str], list[str]]:
+    """The columns of clock times and of numbered periods, and those of the `named` that are neither."""
+    clocks = [name for name in named if mostly(list(map(is_clock_time, table.sample(name))))]
+    of_date = {*date_columns(table.only(named)), *_part_columns(table).values(), *table.matching(MINUTES)}
+    counters = [
+        name
+        for name in named
+        if name not in of_date and holds_counts(table, name) and not serial_dates(table, name, is_time=True)
+    ]
+    if not clocks and not counters:
+        return clock_columns(table), counter_columns(table), named
+    return clocks, counters, [name for name in named if name not in clocks + counters]
 
 
 def _with_time_of_day(
@@ -201,11 +240,33 @@ def _refuse_rivals(best: Stamps, equals: list[Stamps]) -> None:
 
 
 def find_stamps(table: Table, notes: Notes, options: Options, usual_order: str | None = None) -> Stamps:
+    """Each row's time, as the user states it or else as the table shows it."""
+    named = named_columns(table, options.time_column, "time_column")
+    if named and options.column:
+        # Whatever its name and its numbers suggest, the column of values is no clock.
+        values = set(table.matching(re.escape(str(options.column)))) - set(named)
+        table = table.only([name for name in table.names if name not in values])
+    if options.time_format is None:
+        with offering_time_options():
+            return _best_stamps(table, notes, options, usual_order, named)
+    names = named or [name for name in table.names if fits_format(table, name, options.time_format)]
+    if not named and len(names) != 1:
+        raise InputError(
+            f"{len(names)} columns hold times in the format {options.time_format!r}. "
+            f"Name those to read with {option('time_column')}: {listing(names or table.names, 30)}."
+        )
+    stamps = with_zone(table, stamps_in_format(table, names, options.time_format, options.stamp))
+    return replace(stamps, columns=tuple(dict.fromkeys([*names, *date_columns(table)])))
+
+
+def _best_stamps(
+    table: Table, notes: Notes, options: Options, usual_order: str | None, named: list[str]
+) -> Stamps:
     """Of the ways in which a table tells the time, the finest; then one in UTC; then one of starts."""
     ways = []
-    clocks, counters = clock_columns(table), counter_columns(table)
+    clocks, counters, named = _times_of_day(table, named)
     within_days = any(len(table.sample(name)) > 3 for name in clocks + counters)
-    for columns, dates in _date_sources(table, notes, options, usual_order, within_days):
+    for columns, dates in _date_sources(table, notes, options, usual_order, within_days, named):
         way = Stamps(
             dates.parts, columns, label_of(columns[0]), monthly=dates.monthly, date_order=dates.order
         )
@@ -229,4 +290,6 @@ def find_stamps(table: Table, notes: Notes, options: Options, usual_order: str |
         )
     _refuse_rivals(best, [way for way in finest if way is not best and rank(way) == rank(best)])
     others = [name for way in ways for name in way.columns] + date_columns(table) + clocks + counters
+    if options.time_column:
+        others += clock_columns(table) + counter_columns(table)
     return replace(best, columns=tuple(dict.fromkeys([*best.columns, *others])))

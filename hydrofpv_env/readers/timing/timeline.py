@@ -9,8 +9,8 @@ import pandas as pd
 
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.readers.cells.dates import DAY_S, HOUR_S
-from hydrofpv_env.readers.cells.numbers import Floats
-from hydrofpv_env.readers.notes import Notes, option
+from hydrofpv_env.readers.cells.numbers import Floats, Mask
+from hydrofpv_env.readers.notes import Notes, offering_time_options, option
 from hydrofpv_env.readers.timing.periods import Stamps
 from hydrofpv_env.support import size_limits
 
@@ -29,6 +29,9 @@ class Timeline:
     @property
     def is_absolute(self) -> bool:
         return bool(self.stamps.parts["offset_s"].notna().all())
+
+    def rows(self, keep: npt.NDArray[np.intp]) -> "Timeline":
+        return replace(self, stamps=self.stamps.rows(keep), values=self.values[keep])
 
 
 def as_times(seconds: Floats) -> pd.DatetimeIndex:
@@ -60,7 +63,7 @@ def usual_step_s(seconds: Floats) -> int | None:
     return step if step == sizes[0] or counts.max() > 0.9 * steps.size else HOUR_S
 
 
-def _with_closing_midnight(stamps: Stamps) -> Stamps:
+def _with_closing_midnight(stamps: Stamps, notes: Notes) -> Stamps:
     """Read 00:00 as 24:00 in a file that always lists it last in its day."""
     day, seconds = stamps.parts["day"].to_numpy(), stamps.parts["seconds"].to_numpy()
     midnights = np.flatnonzero(seconds == 0)
@@ -70,14 +73,54 @@ def _with_closing_midnight(stamps: Stamps) -> Stamps:
     rising = (seconds[before] >= 23 * HOUR_S) & (seconds[earlier] >= 22 * HOUR_S)
     if not (rising & (day[before] == day[midnights])).all():
         return stamps
+    notes.add("00:00 is listed last in each day, so it was read as 24:00.")
     return replace(stamps, parts=stamps.parts.assign(seconds=np.where(seconds == 0, DAY_S, seconds)))
+
+
+def _with_counted_ranges(stamps: Stamps) -> Stamps:
+    """Ranges that run on to 24-25, or stop at 22-23 with none skipped, count a day's periods."""
+    parts = stamps.parts
+    length_s = parts["length_s"].iloc[0]
+    if not length_s <= HOUR_S or (parts["length_s"] != length_s).any() or parts["offset_s"].notna().any():
+        return stamps
+    ends_s = parts["seconds"] + length_s
+    by_day = ends_s.groupby(parts["day"].to_numpy())
+    last_s = by_day.max()
+    short_days = (last_s == DAY_S - HOUR_S) & (by_day.nunique() * length_s == last_s)
+    if last_s.max() <= DAY_S and not short_days.any():
+        return stamps
+    parts = parts.assign(seconds=ends_s, length_s=np.nan)
+    return replace(stamps, parts=parts, label="end", period_s=int(length_s))
+
+
+def _on_own_days(stamps: Stamps, step_s: int, stamp: str | None, notes: Notes) -> Stamps:
+    """Daily and weekly stamps as the times at which their days turn. Others are moved to midnight."""
+    seconds, offset_s = stamps.parts["seconds"].to_numpy(), stamps.parts["offset_s"].to_numpy()
+    if not seconds.any() or step_s == MONTH_S:
+        return stamps
+    closes_day = (seconds >= DAY_S - 60).all()
+    if stamp == "end" and closes_day:
+        return replace(stamps, parts=stamps.parts.assign(seconds=float(DAY_S)))
+    # A stamp with an offset is an instant, which summer time may move by an hour.
+    is_instant = not np.isnan(offset_s).any() or stamps.zones == ("UTC",)
+    in_utc = is_instant and not np.nan_to_num(offset_s).any()
+    spread_s = min(np.ptp((seconds + turn_s) % DAY_S) for turn_s in (0, DAY_S / 2))
+    is_steady = spread_s <= (HOUR_S if is_instant else 0)
+    at_noon = (seconds == DAY_S / 2).all() and not in_utc
+    if stamp or (not closes_day and (in_utc or (is_steady and not at_noon))):
+        return stamps
+    notes.add(
+        "Each value was held for the calendar day of its stamp, from midnight. If its day starts or ends "
+        f"at the stamp's time, set {option('stamp')}."
+    )
+    return replace(stamps, parts=stamps.parts.assign(seconds=0.0))
 
 
 def make_timeline(
     stamps: Stamps, values: Floats, stamp: str | None, notes: Notes, usual: str | None = None
 ) -> Timeline:
     """Settle the step, and whether a stamp is its interval's start or its end."""
-    stamps = _with_closing_midnight(stamps)
+    stamps = _with_counted_ranges(_with_closing_midnight(stamps, notes))
     wall_s, seconds = stamps.wall_s.to_numpy(), stamps.parts["seconds"].to_numpy()
     size_limits.check_limit(
         float(np.ptp(wall_s)) / DAY_S / 365.25,
@@ -94,7 +137,7 @@ def make_timeline(
     label = stamp or stamps.label or usual
     if step_s >= DAY_S:
         # A bare date names its day, whatever the header calls it. Only the user can say otherwise.
-        return Timeline(stamps, values, step_s, at_end=stamp == "end")
+        return Timeline(_on_own_days(stamps, step_s, stamp, notes), values, step_s, at_end=stamp == "end")
     if label is None and seconds.max() == DAY_S and seconds.min() > 0:
         label = "end"
     if label is None and wall_s.min() % DAY_S == step_s and wall_s.max() % DAY_S == 0:
@@ -126,17 +169,36 @@ def _refuse_shifted_days(line: Timeline) -> None:
             )
 
 
+def is_regular(line: Timeline) -> bool:
+    """Whether four in ten of the stamps have a neighbour one step away, or there are too few to tell."""
+    steps_s = np.diff(np.unique(line.stamps.wall_s))
+    reach_s = 1.05 * max(line.step_s, HOUR_S) + (DAY_S if line.step_s == MONTH_S else 0)
+    return bool(len(steps_s) < 3 or (steps_s <= reach_s).mean() >= 0.4)
+
+
 def require_regular(line: Timeline) -> None:
     """Refuse a reading of the stamps under which most rows have no neighbour one step away."""
     _refuse_shifted_days(line)
-    steps_s = np.diff(np.unique(line.stamps.wall_s))
-    reach_s = 1.05 * max(line.step_s, HOUR_S) + (DAY_S if line.step_s == MONTH_S else 0)
-    if len(steps_s) >= 3 and (steps_s <= reach_s).mean() < 0.4:
-        raise InputError(
-            f"The stamps in {line.stamps.columns[0]!r} make no regular series: read as intervals of "
-            f"{line.step_s / HOUR_S:g} h, only {(steps_s <= reach_s).sum():,} of {len(steps_s) + 1:,} are "
-            "followed by the next. Give a row for each hour, day, week or month."
-        )
+    if not is_regular(line):
+        with offering_time_options():
+            raise InputError(
+                f"The stamps in {line.stamps.columns[0]!r} make no regular series: read as intervals of "
+                f"{line.step_s / HOUR_S:g} h, fewer than four in ten are followed by the next. "
+                "Give a row for each hour, day, week or month."
+            )
+
+
+def instants(stamps: Stamps, zone: dt.tzinfo) -> Floats:
+    """UTC seconds of stamps that stand alone. In the hour that autumn repeats, they mean the later pass."""
+    wall_s, offset_s = stamps.wall_s.to_numpy(), stamps.parts["offset_s"].to_numpy()
+    return np.where(np.isnan(offset_s), _localize(wall_s, zone, first=False, skip=False), wall_s - offset_s)
+
+
+def near_clock_change(stamps: Stamps, zone: dt.tzinfo) -> Mask:
+    """Whether each stamp is on a day whose clocks change, or at the midnight that closes one."""
+    days = (stamps.wall_s.to_numpy() - 1) // DAY_S
+    opens, closes = (_localize((days + shift) * DAY_S, zone, skip=False) for shift in (0, 1))
+    return np.asarray(closes - opens != DAY_S)
 
 
 def _localize(wall_s: Floats, zone: dt.tzinfo, *, first: bool = True, skip: bool = True) -> Floats:
@@ -225,12 +287,22 @@ def _long_intervals(line: Timeline, zone: dt.tzinfo, calendar: dt.tzinfo | None)
     offset_s = np.nan_to_num(line.stamps.parts["offset_s"].to_numpy())
     on_utc = line.is_absolute or (line.stamps.zones == ("UTC",) and zone == dt.UTC)
     in_utc = on_utc and not offset_s.any()
-    if in_utc and (wall_s % DAY_S).any() and line.step_s == DAY_S and calendar is None:
-        # Such a stamp is some other zone's midnight, so the day runs from it to the next one.
-        starts = wall_s - line.at_end * DAY_S
+    if calendar and line.is_absolute:
+        # Such a stamp is the middle of its day, which at a far offset has another date.
+        local_s = as_seconds(
+            as_times(wall_s - offset_s).tz_localize("UTC").tz_convert(calendar).tz_localize(None)
+        )
+        wall_s = np.where(np.abs(local_s % DAY_S - DAY_S / 2) <= HOUR_S, local_s, wall_s)
+    elif (wall_s % DAY_S).any() and line.step_s != MONTH_S and calendar is None:
+        # A day that turns at 09:00, or at another zone's midnight, runs from its stamp to the next one.
+        opens = wall_s - line.at_end * line.step_s
+        if not on_utc:
+            return _localize(opens, zone, skip=False), _localize(opens + line.step_s, zone, skip=False)
+        starts = opens - offset_s
         ordered = np.append(np.unique(starts), np.inf)
         following = ordered[np.searchsorted(ordered, starts, side="right")]
-        return starts, np.where(np.abs(following - starts - DAY_S) <= HOUR_S, following, starts + DAY_S)
+        adjoins = np.abs(following - starts - line.step_s) <= HOUR_S
+        return starts, np.where(adjoins, following, starts + line.step_s)
     days = (wall_s - line.at_end) // DAY_S
     if line.step_s == MONTH_S:
         if in_utc and (wall_s % DAY_S).any():  # 23:00 on the 31st is the next month's first midnight
@@ -256,6 +328,38 @@ def _month_start(days: Floats, months_on: int) -> Floats:
     return np.asarray(months.astype("datetime64[D]").astype(np.int64), float)
 
 
+def _tell_of_long_intervals(line: Timeline, calendar: dt.tzinfo | None, notes: Notes) -> None:
+    """Say where a day or a month was taken to begin, unless that is plain from its stamp."""
+    wall_s = line.stamps.wall_s.to_numpy()
+    days = wall_s // DAY_S
+    if line.step_s == MONTH_S:
+        if (_month_start(days, 0) * DAY_S != wall_s).any():
+            notes.add("Each value was held for a whole calendar month, whatever the day of its stamp.")
+    elif (wall_s % DAY_S).any() and calendar:
+        notes.add(f"Each value was held for its calendar day in {calendar}, as its publisher means it.")
+    elif (wall_s % DAY_S).any():
+        side = "up to" if line.at_end else "from"
+        notes.add(
+            f"The stamps are not at midnight, so each value was held {side} the time of its stamp. "
+            f"{option('stamp')} says whether that is its start or its end."
+        )
+
+
+def _warn_of_unfilled_repeat(line: Timeline, starts: Floats, zone: dt.tzinfo, notes: Notes) -> None:
+    """A file with no row for the repeated hour may be on another clock, and then its other hours are off."""
+    placed = np.unique(starts[~np.isnan(starts)])
+    if line.is_absolute or line.step_s > HOUR_S:
+        return
+    after_holes = placed[1:][np.diff(placed) == HOUR_S + line.step_s]
+    clock = as_times(after_holes - HOUR_S).tz_localize("UTC").tz_convert(zone).tz_localize(None)
+    wall_s = as_seconds(clock)
+    for hour in clock[_localize(wall_s, zone) != _localize(wall_s, zone, first=False)][:1]:
+        notes.caveat(
+            f"The clocks of {zone} repeat {hour:%H:%M} on {hour:%Y-%m-%d}, and the file has that hour once, "
+            f"which leaves a gap. If it keeps standard time or UTC all year, set {option('timezone')}."
+        )
+
+
 def place(line: Timeline, zone: dt.tzinfo, notes: Notes, calendar: dt.tzinfo | None = None) -> pd.DataFrame:
     """Each row's `start_s` and `end_s` in UTC, its `value`, and its position `row`, indexed by line.
 
@@ -263,6 +367,7 @@ def place(line: Timeline, zone: dt.tzinfo, notes: Notes, calendar: dt.tzinfo | N
     """
     if line.step_s >= DAY_S:
         starts, ends = _long_intervals(line, zone, calendar)
+        _tell_of_long_intervals(line, calendar, notes)
     else:
         starts = short_starts(line, zone)
         # A range's own length is wrong across a clock change, and matters only if it is a long one.
@@ -275,6 +380,8 @@ def place(line: Timeline, zone: dt.tzinfo, notes: Notes, calendar: dt.tzinfo | N
             f"Line {lines[beyond][0]} is in the 25th hour of a day that has no such hour in {zone}. "
             f"Set {option('timezone')} to the file's clock."
         )
+    if line.step_s < DAY_S and not lost.any():
+        _warn_of_unfilled_repeat(line, starts, zone, notes)
     if lost.any():
         notes.caveat(
             f"Rows at times that the clocks skip in {zone} were left out: {lost.sum():,}, the first on line "

@@ -219,6 +219,8 @@ def _may_be_periods(table: Table, run: Run) -> bool:
 
 def lengthen(table: Table, kind: str, options: Options, notes: Notes) -> Table:
     """The table with one value a row, in the column VALUE if it had to be rearranged."""
+    if options.time_format and options.column:
+        return table  # the user has said where the times and the values are
     runs = find_runs(table.names)
     if stacked := _stack_run(table, runs, kind, options, notes):
         return stacked

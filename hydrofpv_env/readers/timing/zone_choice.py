@@ -33,6 +33,16 @@ def _best_fit(lines: Sequence[Timeline], names: Sequence[str | dt.tzinfo]) -> dt
     return best
 
 
+def _zone_of_offsets(line: Timeline) -> dt.tzinfo:
+    """Offsets do not name a zone. Several give way to UTC, and any gives way if its hours would be split."""
+    offset_s = line.stamps.parts["offset_s"]
+    offsets = offset_s.unique()
+    if offsets[0] % HOUR_S == 0:
+        return fixed_zone(offsets[0] if len(offsets) == 1 else 0)
+    on_utc_hours = not ((line.stamps.wall_s - offset_s) % HOUR_S).any()
+    return fixed_zone(0 if on_utc_hours else offsets.min())
+
+
 def choose_zones(
     lines: Sequence[Timeline], timezone: str | None, default: str | None, notes: Notes
 ) -> list[dt.tzinfo]:
@@ -61,11 +71,7 @@ def choose_zones(
                     f"The file's clock seems to be {line.stamps.zones[0]}, but was read as {timezone}."
                 )
         elif line.is_absolute:
-            offsets = line.stamps.parts["offset_s"].unique()
-            # Offsets do not name a zone. Several give way to UTC, unless its hours would straddle theirs.
-            zones.append(
-                fixed_zone(offsets[0] if len(offsets) == 1 else offsets.min() if offsets[0] % HOUR_S else 0)
-            )
+            zones.append(_zone_of_offsets(line))
         else:
             zones.append(_best_fit([line], line.stamps.zones) if line.stamps.zones else fallback)
     return zones

@@ -17,6 +17,10 @@ _EXAMPLES = {
 }
 
 
+class NoUnitError(InputError):
+    """Neither the file nor the user gives the unit. A caller may know a usual one."""
+
+
 def _fix(kind: str) -> str:
     return f"Set {option('unit')}, for example to {_EXAMPLES[kind]}."
 
@@ -115,7 +119,7 @@ def choose_unit(
             return usual
     found = found or _unit_around(table, column, kind, notes)
     if found is None and kind != "price":
-        raise InputError(f"{column!r} has no unit. {_fix(kind)}")
+        raise NoUnitError(f"{column!r} has no unit. {_fix(kind)}")
     return found
 
 

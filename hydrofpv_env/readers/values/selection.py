@@ -69,7 +69,7 @@ def choose_column(
     else:
         known = table.matching(publisher.value) if publisher.value and publisher.kind == kind else []
         if not known and publisher.needs:
-            raise NoSeriesError(f"It has no {publisher.needs}, only {listing(numeric)}.")
+            raise NoSeriesError(f"It has no {publisher.needs}, only {listing(numeric)}. {fix}")
         found = [name for name in known if name in numeric] or known or _candidates(table, numeric, kind)
     numbered = [name for name in found or numeric if name in table.numbered]
     if len(found) == 1:
@@ -94,7 +94,10 @@ def choose_column(
             f"No column looks like a {kind}: {listing(numeric, 30)}. "
             f"If one is, name it with {option('column')}."
         )
-    raise NoSeriesError(f"No column holds numbers for a {kind}. The columns are {listing(table.names)}.")
+    raise NoSeriesError(
+        f"No column holds numbers for a {kind}. The columns are {listing(table.names)}. "
+        f"If one does, name it with {option('column')}, and those of time with {option('time_column')}."
+    )
 
 
 def _counts_rows(table: Table, name: str) -> bool:
@@ -105,8 +108,8 @@ def _counts_rows(table: Table, name: str) -> bool:
     return bool((np.diff(list(map(int, start))) > 0).all())
 
 
-def _rows_of(table: Table, labels: Sequence[str], text: str) -> Mask | None:
-    """The rows with this text in some column: as a whole cell, or else as one cell's whole word."""
+def _rows_of(table: Table, labels: Sequence[str], text: str) -> tuple[str, Mask] | None:
+    """The column and the rows with this text: as a whole cell, or else as one cell's whole word."""
     wanted = re.escape(clean(text))
     for pattern in (rf"0*{wanted}", rf"{wanted} ?\(.*\)", rf"(.*[| ])?{wanted}([| ].*)?"):
         for name in labels:
@@ -114,7 +117,7 @@ def _rows_of(table: Table, labels: Sequence[str], text: str) -> Mask | None:
                 cell for cell in table.cells[name].unique() if re.fullmatch(pattern, cell, re.IGNORECASE)
             ]
             if len({cell.casefold() for cell in cells}) == 1:
-                return np.asarray(table.cells[name].isin(cells))
+                return name, np.asarray(table.cells[name].isin(cells))
     return None
 
 
@@ -146,6 +149,21 @@ def names_rows(table: Table, stamps: Stamps, node: str) -> bool:
     return _rows_of(table, _label_columns(table, stamps, ""), node) is not None
 
 
+def _narrowed(table: Table, stamps: Stamps, keep: Mask, name: str, rows: Mask, notes: Notes) -> Mask:
+    """The `rows` among those kept so far. A rare label that only fills their gaps may be a mistyped one."""
+    chosen, others = keep & rows, keep & ~rows
+    times, labels = stamps.keys, table.cells[name].to_numpy()
+    rivals = pd.Series(np.isin(times[others], times[chosen])).groupby(labels[others]).agg(["any", "size"])
+    lone = rivals[~rivals["any"] & (2 * rivals["size"] <= chosen.sum())]
+    if len(lone):
+        line = table.cells.index[others & (labels == lone.index[0])][0]
+        notes.caveat(
+            f"Rows whose {name!r} is {listing(lone.index, 4)} were left out, although no other row has their "
+            f"times: {lone['size'].sum():,}, one of them on line {line}. Correct the label if it is wrong."
+        )
+    return chosen
+
+
 def choose_rows(
     table: Table, stamps: Stamps, kind: str, column: str, node: str | None, publisher: Publisher, notes: Notes
 ) -> Mask:
@@ -154,11 +172,11 @@ def choose_rows(
     keep = np.ones(len(table.cells), bool)
     if node is not None:
         for text in [node] if _rows_of(table, labels, node) is not None else node.split(","):
-            rows = _rows_of(table, labels, text)
-            if rows is None and clean(text).casefold() not in f"{table.names} {table.preamble}".casefold():
+            found = _rows_of(table, labels, text)
+            if found is None and clean(text).casefold() not in f"{table.names} {table.preamble}".casefold():
                 places = f" {labels[0]!r} holds {listing(table.cells[labels[0]].unique())}." if labels else ""
                 raise InputError(f"No row is labelled {text!r}.{places} Correct or remove {option('node')}.")
-            keep &= True if rows is None else rows
+            keep = _narrowed(table, stamps, keep, *found, notes) if found else keep
         if not keep.any():
             raise InputError(f"No row has all of the labels {node!r}. Correct {option('node')}.")
     for names, main in (*publisher.main_rows, *_MAIN_ROWS[kind]):
@@ -166,7 +184,8 @@ def choose_rows(
             present = table.cells[name][keep].unique()
             chosen = [cell for cell in present if re.fullmatch(main, cell, re.IGNORECASE)]
             if len(chosen) == 1 < len(present):
-                keep &= (table.cells[name] == chosen[0]).to_numpy()
+                rows = (table.cells[name] == chosen[0]).to_numpy()
+                keep = _narrowed(table, stamps, keep, name, rows, notes)
                 notes.add(
                     f"The rows whose {name!r} is {chosen[0]!r} were read; {option('node')} selects others."
                 )
@@ -206,7 +225,7 @@ def _may_tell_time(name: str, labels: list[str]) -> bool:
 
 
 def _refuse_mixture(cells: pd.DataFrame, stamps: Stamps, labels: Sequence[str], notes: Notes) -> None:
-    times = stamps.wall_s.to_numpy()
+    times = stamps.keys
     repeats = len(times) - len(pd.unique(times))
     for name in labels:
         codes, distinct = pd.factorize(cells[name])
@@ -219,7 +238,8 @@ def _refuse_mixture(cells: pd.DataFrame, stamps: Stamps, labels: Sequence[str], 
             if not is_place and _may_tell_time(name, list(distinct)):
                 raise InputError(
                     f"{name!r} seems to tell the time of day, but {listing(distinct, 3)} are not understood. "
-                    "Write them as times, such as 13:30."
+                    f"Write them as times, such as 13:30, or give {option('time_column')} and "
+                    f"{option('time_format')}."
                 )
             raise InputError(
                 f"It holds several series, told apart by {name!r}: {listing(sorted(distinct))}. "

@@ -8,7 +8,8 @@ import pandas as pd
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.readers.cells.numbers import looks_like_number
 from hydrofpv_env.readers.files.grid import Grid
-from hydrofpv_env.readers.notes import Notes, option
+from hydrofpv_env.readers.notes import Notes, offering_time_options, option
+from hydrofpv_env.readers.options import Options
 from hydrofpv_env.readers.tables.finding import find_table
 from hydrofpv_env.readers.tables.table import Table
 
@@ -182,7 +183,7 @@ def _open_meteo(file: WeatherFile, notes: Notes) -> WeatherFile:
     if bare := table.matching(r"wind_?speed_\d+m"):
         notes.caveat(
             "The wind speed has no unit, so Open-Meteo's default, km/h, was assumed. "
-            "If it is another, put that in brackets after the column's name."
+            f"If it is another, set {option('unit')}, as in wind_speed=m/s."
         )
         table = _renamed(table, {name: f"{name} (km/h)" for name in bare})
     if table.matching(r"shortwave_radiation_instant.*") and not table.matching(r"shortwave_radiation( .*)?"):
@@ -202,9 +203,10 @@ def _place(table: Table, names: str) -> float | None:
     return table.stated(names)
 
 
-def _general(grid: Grid, notes: Notes) -> WeatherFile:
+def _general(grid: Grid, options: Options, notes: Notes) -> WeatherFile:
     """A table under ordinary names, which may still bear the marks of a service."""
-    table = find_table(grid, notes)
+    with offering_time_options():
+        table = find_table(grid, notes, options)
     latitude, longitude, altitude_m = (_place(table, names) for names in _PLACE_WORDS.values())
     file = WeatherFile("general table", table, latitude, longitude, altitude_m)
     if table.matching(r"G\(h\).*"):
@@ -225,7 +227,7 @@ def _general(grid: Grid, notes: Notes) -> WeatherFile:
     return file
 
 
-def open_weather(grid: Grid, notes: Notes) -> WeatherFile:
+def open_weather(grid: Grid, options: Options, notes: Notes) -> WeatherFile:
     """Recognise a weather file by its content; its name says little."""
     for at, top in enumerate(grid.rows[:20]):  # a title may have been put above it
         below = grid.rows[at + 1 : at + 3]
@@ -236,4 +238,4 @@ def open_weather(grid: Grid, notes: Notes) -> WeatherFile:
             return _tmy3(_from_row(grid, at), notes)
         if len(below) == 2 and {"latitude", "longitude", "time zone"} <= set(first) and opening[1].isalpha():
             return _nsrdb(_from_row(grid, at), notes)
-    return _general(grid, notes)
+    return _general(grid, options, notes)

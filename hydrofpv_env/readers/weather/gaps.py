@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from hydrofpv_env.errors import InputError
-from hydrofpv_env.readers.notes import Notes
+from hydrofpv_env.readers.notes import Notes, option
 from hydrofpv_env.readers.timing.hourly import find_gaps
 
 LONGEST_GAP_HOURS = 72
@@ -51,7 +51,7 @@ def filled_weather(hours: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     for name in ("temp_air", *(() if {"dni", "dhi"} <= set(present) else ("ghi",))):
         if name not in present:
             raise InputError(
-                f"{name} has no usable value: every cell is missing or out of range. Check its unit."
+                f"{name} has no usable value: every cell is missing or out of range. Check {option('unit')}."
             )
     filled = fill_by_day(hours[present], notes).reindex(columns=hours.columns)
     for name, (value, what, unit) in DEFAULTS.items():

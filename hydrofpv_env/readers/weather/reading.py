@@ -2,8 +2,10 @@
 
 import datetime as dt
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,25 +15,31 @@ from hydrofpv_env.readers.cells.dates import DAY_S, HOUR_S, day_number
 from hydrofpv_env.readers.files.grid import read_grid
 from hydrofpv_env.readers.files.sources import Files, Source, describe, find_files
 from hydrofpv_env.readers.notes import Notes, naming, option
-from hydrofpv_env.readers.options import TABLE_OPTIONS, Options
+from hydrofpv_env.readers.options import TABLE_OPTIONS, Options, taking
 from hydrofpv_env.readers.pieces import read_each
-from hydrofpv_env.readers.series import Reading
+from hydrofpv_env.readers.series import Reading, count_rows
 from hydrofpv_env.readers.timing.hourly import average_by_hour, find_gaps
 from hydrofpv_env.readers.timing.periods import Stamps
 from hydrofpv_env.readers.timing.stamps import find_stamps
 from hydrofpv_env.readers.timing.timeline import Timeline, as_times, make_timeline, place, require_regular
 from hydrofpv_env.readers.timing.zone_choice import choose_zones
-from hydrofpv_env.readers.weather.columns import find_quantities, read_quantities
+from hydrofpv_env.readers.weather.columns import by_quantity, find_quantities, read_quantities
 from hydrofpv_env.readers.weather.formats import WeatherFile, open_weather
 from hydrofpv_env.readers.weather.gaps import filled_weather, without_empty_ends
 from hydrofpv_env.readers.weather.sun import check_against_sun, with_all_parts
 from hydrofpv_env.readers.zones import fixed_zone
 from hydrofpv_env.weather import COLUMNS, TYPICAL_YEAR, Weather
 
-WEATHER_OPTIONS = ("latitude", "longitude", *TABLE_OPTIONS)
+WEATHER_OPTIONS = ("latitude", "longitude", "column", "unit", *TABLE_OPTIONS)
 # Solcast dates its typical years 2059.
 _FIRST_MADE_UP_YEAR = 2050
-_NO_PLACE = f"The file does not give its place. Set {option('latitude')} and {option('longitude')}."
+
+# A name or a unit for each of some quantities: {"ghi": "Q"}, or ["ghi=Q"].
+ByQuantity = Mapping[str, str] | Sequence[str] | None
+
+
+def _no_place() -> str:
+    return f"The file does not give its place. Set {option('latitude')} and {option('longitude')}."
 
 
 @dataclass(frozen=True)
@@ -72,10 +80,16 @@ def _as_typical_year(stamps: Stamps, insist: bool, at_end: bool) -> Stamps | Non
 
 
 def _read_piece(
-    source: Source, alone: bool, options: Options, sibling_order: str | None, notes: Notes
+    source: Source,
+    alone: bool,
+    options: Options,
+    stated: tuple[dict[str, str], dict[str, str]],
+    sibling_order: str | None,
+    notes: Notes,
 ) -> _Piece:
-    file = open_weather(read_grid(source.content, notes, options.sheet, options.encoding), notes)
-    table, found = file.table, find_quantities(file.table)
+    """`stated` are the columns and the units that the user gave."""
+    file = open_weather(read_grid(source.content, notes, options), options, notes)
+    table, found = file.table, find_quantities(file.table, *stated)
     stamp = options.stamp or file.stamp
     stamps = find_stamps(table, notes, replace(options, stamp=stamp), file.date_order or sibling_order)
     if file.utc_offset_h is not None:
@@ -128,8 +142,10 @@ def _sun_minute(piece: _Piece, into_hour_min: float) -> float:
     return round(into_hour_min + piece.line.step_s / 120, 3)
 
 
-def _join(pieces: list[_Piece], zones: list[dt.tzinfo], notes: Notes) -> tuple[pd.DataFrame, float]:
-    """The hours of all files, gaps and all, and their sun minute."""
+def _join(
+    pieces: list[_Piece], zones: list[dt.tzinfo], notes: Notes
+) -> tuple[pd.DataFrame, float, dict[str, int]]:
+    """The hours of all files, gaps and all, their sun minute, and the count of their rows."""
     frames = []
     for piece, zone in zip(pieces, zones, strict=True):
         placed = place(piece.line, zone, notes).assign(file=piece.path.name)
@@ -145,49 +161,40 @@ def _join(pieces: list[_Piece], zones: list[dt.tzinfo], notes: Notes) -> tuple[p
     if typical and len(hours) != 8760:
         raise InputError(f"A typical year has 8,760 hours, but this one has {len(hours):,}.")
     into_hour_s = (rows["start_s"] - hours.index[0].timestamp()) % HOUR_S
-    return hours, _sun_minute(pieces[0], float(into_hour_s.mean()) / 60)
+    counts = count_rows(rows, sum(len(piece.line.values) for piece in pieces))
+    return hours, _sun_minute(pieces[0], float(into_hour_s.mean()) / 60), counts
 
 
+@taking(TABLE_OPTIONS)
 def inspect_weather(
     files: Files,
     *,
-    timezone: str | None = None,
     latitude: float | None = None,
     longitude: float | None = None,
-    stamp: str | None = None,
-    date_order: str | None = None,
-    decimal: str | None = None,
-    sheet: str | int | None = None,
-    encoding: str | None = None,
-    time_column: str | None = None,
-    default_timezone: str | None = None,
+    column: ByQuantity = None,
+    unit: ByQuantity = None,
+    **options: Any,
 ) -> tuple[Weather, Reading]:
     """As `read_weather`, with an account of the reading, whose values are the GHI before filling.
 
     A place that is not known is NaN here, so that the rest can still be shown. So are the parts of the
     sunlight that could only be worked out from it.
     """
-    options = Options(
-        timezone=timezone,
-        date_order=date_order,
-        stamp=stamp,
-        decimal=decimal,
-        sheet=sheet,
-        encoding=encoding,
-        time_column=time_column,
-        default_timezone=default_timezone,
-    )
-    paths = find_files(files)
-    notes = Notes()
-    pieces = read_each(
-        paths, lambda source, order: _read_piece(source, len(paths) == 1, options, order, notes), notes
-    )
+    chosen, paths, notes = Options.of(options, WEATHER_OPTIONS), find_files(files), Notes()
+    stated = by_quantity(column, "column"), by_quantity(unit, "unit")
+
+    def read(source: Source, order: str | None) -> _Piece:
+        return _read_piece(source, len(paths) == 1, chosen, stated, order, notes)
+
+    pieces = read_each(paths, read, notes)
     first = pieces[0]
     with naming(describe(paths)):
         latitude = _coordinate("latitude", latitude, [piece.file.latitude for piece in pieces], 90)
         longitude = _coordinate("longitude", longitude, [piece.file.longitude for piece in pieces], 180)
-        zones = choose_zones([piece.line for piece in pieces], timezone, default_timezone, notes)
-        hours, sun_minute = _join(pieces, zones, notes)
+        zones = choose_zones(
+            [piece.line for piece in pieces], chosen.timezone, chosen.default_timezone, notes
+        )
+        hours, sun_minute, rows = _join(pieces, zones, notes)
         hours = hours if first.typical else without_empty_ends(hours, notes)
         altitude_m = first.file.altitude_m or 0.0
         weather = Weather(
@@ -196,9 +203,9 @@ def inspect_weather(
         if not math.isnan(latitude + longitude):
             weather = with_all_parts(weather, notes)
         elif hours["ghi"].isna().all():
-            raise InputError(_NO_PLACE)
+            raise InputError(_no_place())
         else:
-            notes.add(_NO_PLACE)
+            notes.add(_no_place())
         check_against_sun(weather, notes)
     ghi = hours["ghi"] if hours["ghi"].notna().any() else weather.hours["ghi"]
     if first.typical:
@@ -213,42 +220,30 @@ def inspect_weather(
         timezone=str(zones[0]),
         notes=notes.publish(describe(paths)),
         gaps=find_gaps(ghi),
+        rows=rows,
     )
 
 
+@taking(TABLE_OPTIONS)
 def read_weather(
     files: Files,
     *,
-    timezone: str | None = None,
     latitude: float | None = None,
     longitude: float | None = None,
-    stamp: str | None = None,
-    date_order: str | None = None,
-    decimal: str | None = None,
-    sheet: str | int | None = None,
-    encoding: str | None = None,
-    time_column: str | None = None,
-    default_timezone: str | None = None,
+    column: ByQuantity = None,
+    unit: ByQuantity = None,
+    **options: Any,
 ) -> Weather:
     """Hourly weather from a file, a glob or a list of files.
 
     `timezone`, `latitude` and `longitude` replace what the file says, and a general table may need
-    them. The other options are as in `read_series`. GHI and air temperature are enough: the rest is
-    estimated or assumed, with a warning.
+    them. `column` and `unit` go by quantity, as in `column={"ghi": "Q"}, unit={"temp_air": "0.1 C"}`. The
+    other options are as in `read_series`. GHI and air temperature are enough: the rest is estimated or
+    assumed, with a warning.
     """
     weather, _ = inspect_weather(
-        files,
-        timezone=timezone,
-        latitude=latitude,
-        longitude=longitude,
-        stamp=stamp,
-        date_order=date_order,
-        decimal=decimal,
-        sheet=sheet,
-        encoding=encoding,
-        time_column=time_column,
-        default_timezone=default_timezone,
+        files, latitude=latitude, longitude=longitude, column=column, unit=unit, **options
     )
     if math.isnan(weather.latitude + weather.longitude):
-        raise InputError(f"{describe(find_files(files))}: {_NO_PLACE}")
+        raise InputError(f"{describe(find_files(files))}: {_no_place()}")
     return weather

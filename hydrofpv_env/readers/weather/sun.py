@@ -88,7 +88,7 @@ def _check_amount(weather: Weather, notes: Notes) -> None:
     days, share = len(ghi) / 24, ghi.mean() / above.mean()
     finding = (
         f"Its mean GHI, {ghi.mean():.3g} W/m², is {share:.1%} of the sunlight above the atmosphere there. "
-        "Put the unit in brackets after the column's name, as in (MJ/m2), and check the latitude."
+        f"Set {option('unit')}, as in ghi=MJ/m2, and check the latitude."
     )
     # The darkest days let through about 3%, the dullest months 15% and the dullest climates 30% of a year.
     if share < (0.015 if days < 28 else 0.1):
@@ -107,12 +107,15 @@ def check_against_sun(weather: Weather, notes: Notes) -> None:
     """Refuse GHI that cannot be real. Without a place, only what can be real nowhere."""
     ghi = weather.hours["ghi"]
     if len(ghi) >= 24 and ghi.mean() > _MOST_MEAN_GHI_W_M2:
-        raise InputError(f"Its mean GHI, {ghi.mean():,.0f} W/m², is more than the sun gives. Check its unit.")
+        raise InputError(
+            f"Its mean GHI, {ghi.mean():,.0f} W/m², is more than the sun gives. "
+            f"Set {option('unit')}, as in ghi=kJ/m2."
+        )
     if not np.isnan(weather.latitude + weather.longitude):
         _check_amount(weather, notes)
         _check_timing(weather, notes)
     elif len(ghi) >= 24 and 0 < ghi.max() < 5:
         raise InputError(
-            f"Its GHI peaks at {ghi.max():.3g} W/m². Put the unit in brackets after the column's name, as in "
-            f"(MJ/m2). If this is a polar winter, set {option('latitude')} and {option('longitude')}."
+            f"Its GHI peaks at {ghi.max():.3g} W/m². Set {option('unit')}, as in ghi=MJ/m2. "
+            f"If this is a polar winter, set {option('latitude')} and {option('longitude')}."
         )

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.forecast import Forecast
 from hydrofpv_env.readers import fit_head_curve
-from hydrofpv_env.readers.notes import Notes, naming
+from hydrofpv_env.readers.notes import Notes, naming, with_flags
 from hydrofpv_env.readers.zones import get_zone
 from hydrofpv_env.scenario import Episode, Scenario, require_uncrossed
 from hydrofpv_env.scenarios.custom.alignment import Span, describe, hourly, on_hours, shared_hours
@@ -100,7 +100,14 @@ def _forecasts(outline: Outline, site: Site) -> tuple[Forecast, ...]:
     given: list[tuple[str, int | None, Any]] = [("price", None, outline.values.get("price_forecast"))]
     for at, keys in enumerate(outline.plants):
         given += [(kind, at, keys.get(key)) for key, kind in FORECAST_KEYS.items()]
-    return tuple(forecast_of(*each, site.timezone, outline.folder) for each in given if each[2] is not None)
+    # A currency that nobody stated is only a label, which a forecast cannot contradict.
+    currency = site.currency if "currency" in outline.values else None
+    with with_flags({}):
+        return tuple(
+            forecast_of(kind, plant, source, site.timezone, outline.folder, currency)
+            for kind, plant, source in given
+            if source is not None
+        )
 
 
 def _first_complete_hour(series: Sequence[Floats]) -> Period:

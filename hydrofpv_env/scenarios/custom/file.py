@@ -77,9 +77,10 @@ def _with_price(outline: Outline, folder: Path, read_price: PriceReader) -> Outl
             stacklevel=2,
         )
     zone = site.timezone if "timezone" in values else reading.timezone
+    currency = {"currency": reading.currency} if reading.currency else {}
     return replace(
         outline,
-        values=values | {"price": reading.values, "timezone": zone},
+        values=values | {"price": reading.values, "timezone": zone} | currency,
         site=site.replace(currency=reading.currency or site.currency, timezone=zone),
     )
 

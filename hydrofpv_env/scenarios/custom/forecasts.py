@@ -11,10 +11,9 @@ import pandas as pd
 
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.forecast import ALWAYS, Forecast, from_hourly, minutes_of
-from hydrofpv_env.readers import SERIES_OPTIONS, read_series
-from hydrofpv_env.readers.forecasts import read_forecast_table
-from hydrofpv_env.readers.notes import listing, naming
-from hydrofpv_env.readers.options import Options
+from hydrofpv_env.readers.forecasts import converted, read_forecast, row_ends, unit_in_name
+from hydrofpv_env.readers.notes import listing, naming, option
+from hydrofpv_env.readers.options import FORECAST_OPTIONS, Options
 from hydrofpv_env.readers.zones import get_zone
 from hydrofpv_env.scenarios.custom.alignment import hourly
 from hydrofpv_env.scenarios.custom.sources import source_parts
@@ -22,41 +21,14 @@ from hydrofpv_env.scenarios.custom.sources import source_parts
 TIME_COLUMNS = ("issued", "start", "end")
 
 
-def _read(source: object, kind: str, folder: Path, timezone: str) -> "pd.DataFrame | pd.Series[float]":
-    """A plain series goes to the reader that knows publishers' layouts and units."""
-    paths, options = source_parts(source, f"{kind} forecast", SERIES_OPTIONS, folder)
-    settings = Options(**options, default_timezone=timezone)
-    table = read_forecast_table(paths, settings)
-    if table is not None and (kind == "solar" or {"issued", "end"} & set(table.columns) or len(table) < 3):
-        return table
-    if kind == "solar":
-        raise InputError("It needs a column `start` or `time`, and one of FPV output in MW.")
-    return read_series(
-        paths, "price" if kind == "price" else "flow", default_timezone=timezone, **options
-    ).values
+def _issue_minutes(rows: pd.DataFrame) -> "pd.Series[int]":
+    # An issue at 13:00:30 is not known at 13:00.
+    minutes = minutes_of(rows["issued"] + pd.Timedelta(seconds=59))
+    return pd.Series(np.where(rows["issued"].isna(), ALWAYS, minutes), rows.index)
 
 
-def _ends(rows: pd.DataFrame) -> "pd.Series[pd.Timestamp]":
-    """A row lasts until its issue's next. The last of an issue lasts as long as the row before it."""
-    start = rows["start"]
-    following, wall = start.groupby(rows["issued"]).shift(-1), start.dt.tz_localize(None)
-    step = wall.groupby(rows["issued"]).diff()
-    monthly = (wall == wall.dt.normalize()) & (wall.dt.day == 1) & ~(step < pd.Timedelta(days=28))
-    if (following.isna() & step.isna() & ~monthly).any():
-        raise InputError("An issue has a single row, whose length cannot be told. Add a column `end`.")
-    whole_days = (wall + step).where(~monthly, wall + pd.offsets.MonthBegin())
-    last = whole_days.dt.tz_localize(
-        start.dt.tz, ambiguous=np.zeros(len(rows), bool), nonexistent="shift_forward"
-    )
-    return following.fillna(
-        last.where(
-            monthly | (step >= pd.Timedelta(days=1)),
-            start + step.where(step > pd.Timedelta(0), pd.Timedelta(hours=1)),
-        )
-    )
-
-
-def _of_rows(kind: str, plant: int | None, table: pd.DataFrame, zone: dt.tzinfo) -> Forecast:
+def _frame_rows(kind: str, table: pd.DataFrame, zone: dt.tzinfo, currency: str | None) -> pd.DataFrame:
+    """A caller's table, as `read_forecast` gives that of a file."""
     others = [name for name in table.columns if name not in TIME_COLUMNS]
     if "start" not in table or len(others) != 1:
         raise InputError(
@@ -74,21 +46,28 @@ def _of_rows(kind: str, plant: int | None, table: pd.DataFrame, zone: dt.tzinfo)
         raise InputError(f"Its times or values cannot be read: {error}") from None
     if rows.drop(columns="value").isna().any(axis=None) or rows["value"].isna().all():
         raise InputError("A row lacks one of its times, or no row has a value.")
-    # An issue at 13:00:30 is not known at 13:00.
-    rows["issued"] = minutes_of(rows["issued"] + pd.Timedelta(seconds=59)) if "issued" in rows else ALWAYS
+    if "issued" not in rows:
+        rows["issued"] = pd.Series(pd.NaT, rows.index, rows["start"].dtype)
+    if "end" not in rows:
+        rows["end"] = row_ends(rows["start"], _issue_minutes(rows))
+    length_s = (rows["end"] - rows["start"]).dt.total_seconds().to_numpy()
+    unit = unit_in_name(str(others[0]), kind, currency)
+    return rows.assign(value=converted(rows["value"].to_numpy(), length_s, unit, kind))
+
+
+def _of_rows(kind: str, plant: int | None, rows: pd.DataFrame) -> Forecast:
+    if rows["value"].isna().all():
+        raise InputError("No row has a value.")
+    rows = rows.assign(issued=_issue_minutes(rows))
     clashes = rows.dropna().drop_duplicates()
-    keys = [name for name in TIME_COLUMNS if name in rows]
     # Stamps without an offset give the hour that autumn repeats twice.
     before = (clashes["start"] - pd.Timedelta(hours=1)).dt.hour
-    clashes = clashes[clashes.duplicated(keys) & (before != clashes["start"].dt.hour)]
+    clashes = clashes[clashes.duplicated(list(TIME_COLUMNS)) & (before != clashes["start"].dt.hour)]
     if len(clashes):
         raise InputError(
             f"Two values disagree for {clashes['start'].iloc[0]:%Y-%m-%d %H:%M}. Keep one of them, or give "
-            "each its time in a column `issued`."
+            f"each its time in a column `issued`. If they are of two series, set {option('node')}."
         )
-    if "end" not in rows:
-        rows = rows.groupby(["issued", "start"], as_index=False).mean()
-        rows["end"] = _ends(rows)
     late = rows["start"].dt.minute.to_numpy(np.int64), -rows["end"].dt.minute.to_numpy(np.int64) % 60
     rows = rows.assign(start=minutes_of(rows["start"]) - late[0], end=minutes_of(rows["end"]) + late[1])
     rows = rows.dropna().groupby(list(TIME_COLUMNS), as_index=False).mean()
@@ -96,15 +75,28 @@ def _of_rows(kind: str, plant: int | None, table: pd.DataFrame, zone: dt.tzinfo)
 
 
 def forecast_of(
-    kind: str, plant: int | None, given: object, timezone: str, folder: Path = Path()
+    kind: str,
+    plant: int | None,
+    given: object,
+    timezone: str,
+    folder: Path = Path(),
+    currency: str | None = None,
 ) -> Forecast:
-    """A "price", "inflow" or "solar" forecast. Times without a zone are on `timezone`."""
+    """A "price", "inflow" or "solar" forecast. Times without a zone are on `timezone`.
+
+    Prices that name another `currency` are refused.
+    """
+    zone = get_zone(timezone)
     with naming(f"The {kind} forecast"):
         if isinstance(given, str | PathLike | Mapping | list):
-            given = _read(given, kind, folder, timezone)
+            paths, options = source_parts(given, f"{kind} forecast", FORECAST_OPTIONS, folder)
+            read = read_forecast(paths, kind, Options(**options, default_timezone=timezone), currency)
+            if isinstance(read, pd.DataFrame):
+                return _of_rows(kind, plant, read)
+            return from_hourly(kind, plant, hourly("its series", read, zone))
         if isinstance(given, Real) and not isinstance(given, bool):
             span = np.array([ALWAYS]), np.array([ALWAYS]), np.array([-ALWAYS])
             return Forecast(kind, plant, *span, np.array([float(given)]))
         if isinstance(given, pd.DataFrame) and given.shape[1] > 1:
-            return _of_rows(kind, plant, given, get_zone(timezone))
-        return from_hourly(kind, plant, hourly("its series", given, get_zone(timezone)))
+            return _of_rows(kind, plant, _frame_rows(kind, given, zone, currency))
+        return from_hourly(kind, plant, hourly("its series", given, zone))

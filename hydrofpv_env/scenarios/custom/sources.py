@@ -19,6 +19,7 @@ from hydrofpv_env.readers import (
     read_storage_table,
     read_weather,
 )
+from hydrofpv_env.readers.notes import with_flags
 from hydrofpv_env.readers.options import Options
 from hydrofpv_env.readers.series import read_series_until
 from hydrofpv_env.scenarios.custom.schema import STORAGE_FILE_KEYS, check_keys
@@ -34,28 +35,33 @@ _NOT_ONLY_TEXT = {
 }
 
 
+@with_flags({})
 def read_source(source: object, kind: str, folder: Path, default_timezone: str | None) -> Reading:
     """A "price" or a "flow". Paths are relative to `folder`, and the result is on `default_timezone`."""
     paths, options = source_parts(source, kind, SERIES_OPTIONS, folder)
     return read_series(paths, kind, default_timezone=default_timezone, **options)
 
 
+@with_flags({})
 def read_price_source(source: object, folder: Path, timezone: str | None, until: pd.Timestamp) -> Reading:
     """The prices of the hours before `until`. The file's later ones are left unread."""
     paths, options = source_parts(source, "price", SERIES_OPTIONS, folder)
     return read_series_until(paths, "price", Options(default_timezone=timezone, until=until, **options))
 
 
+@with_flags({})
 def read_weather_source(source: object, folder: Path, default_timezone: str) -> Weather:
     paths, options = source_parts(source, "weather", WEATHER_OPTIONS, folder)
     return read_weather(paths, default_timezone=default_timezone, **options)
 
 
+@with_flags({})
 def read_output_source(source: object, folder: Path, default_timezone: str) -> PvOutput:
     paths, options = source_parts(source, "output", PV_OUTPUT_OPTIONS, folder)
     return read_pv_output(paths, default_timezone=default_timezone, **options)
 
 
+@with_flags({})
 def read_storage_source(source: object, folder: Path) -> pd.DataFrame:
     paths, options = source_parts(source, "head_m", STORAGE_FILE_KEYS[1:], folder)
     if len(paths) != 1:
@@ -73,6 +79,8 @@ def source_parts(
     files = options.pop("file")
     for key, value in options.items():
         kinds = _NOT_ONLY_TEXT.get(key, (str,))
+        if what == "weather" and key in ("column", "unit"):
+            continue  # one for each quantity, which the reader checks
         if value is not None and (isinstance(value, bool) or not isinstance(value, kinds)):
             raise InputError(
                 f"{key} must be {'text in quotes' if str in kinds else 'a number'}, not {value!r}."

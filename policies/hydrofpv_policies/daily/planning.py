@@ -101,7 +101,9 @@ def plan(
 
 
 def _forecasts(site: Site, price: Any, **by_plant: Any) -> tuple[Forecast, ...]:
-    found = [] if price is None else [forecast_of("price", None, price, site.timezone)]
+    found = (
+        [] if price is None else [forecast_of("price", None, price, site.timezone, currency=site.currency)]
+    )
     for kind, given in by_plant.items():
         each = list(given) if isinstance(given, list | tuple) else [] if given is None else [given]
         if each and len(each) != len(site.plants):

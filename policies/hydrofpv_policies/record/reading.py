@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,22 +10,20 @@ import pandas as pd
 
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.readers.cells.measures import Unit
-from hydrofpv_env.readers.cells.numbers import Numbers, without_sentinels
-from hydrofpv_env.readers.files.grid import read_grid
+from hydrofpv_env.readers.cells.numbers import without_sentinels
 from hydrofpv_env.readers.files.sources import Source, find_files
 from hydrofpv_env.readers.notes import Notes, naming, option
-from hydrofpv_env.readers.options import Options
-from hydrofpv_env.readers.pieces import Piece, intervals_of, read_each
+from hydrofpv_env.readers.options import TABLE_OPTIONS, Options
+from hydrofpv_env.readers.pieces import Piece, Selection, intervals_of, piece_of, read_each, select, unit_of
 from hydrofpv_env.readers.publishers.facts import Publisher
 from hydrofpv_env.readers.publishers.matching import published_table
 from hydrofpv_env.readers.tables.table import Table
-from hydrofpv_env.readers.timing.hourly import average_by_hour
+from hydrofpv_env.readers.timing.hourly import average_by_hour, warn_of_split_hours
 from hydrofpv_env.readers.timing.stamps import find_stamps
-from hydrofpv_env.readers.timing.timeline import make_timeline, require_regular
+from hydrofpv_env.readers.timing.timeline import require_regular
 from hydrofpv_env.readers.timing.wide import lengthen
 from hydrofpv_env.readers.timing.zone_choice import choose_zones
-from hydrofpv_env.readers.values.column_units import choose_unit, parse_unit
-from hydrofpv_env.readers.values.selection import choose_column, choose_rows
+from hydrofpv_env.readers.values.column_units import NoUnitError, parse_unit
 from hydrofpv_env.readers.zones import get_zone
 from hydrofpv_env.scenario import Scenario
 from hydrofpv_env.support.arrays import Floats
@@ -56,13 +54,25 @@ class Releases:
     last: pd.Timestamp
 
 
+def _refuse_negative(selection: Selection) -> None:
+    """A long code such as -9999 is a gap, as in any series. A gauge's -1 may here be a sign gone wrong."""
+    values = selection.numbers.values
+    coded = np.isnan(without_sentinels(values, "flow", Notes())) & (values < -100)
+    negative = np.flatnonzero((values < 0) & ~coded)
+    for row in negative[:1]:
+        raise InputError(
+            f"Line {selection.table.cells.index[row]}: {selection.column!r} is {values[row]:g}, and a "
+            f"release cannot be negative. Negative values: {len(negative):,}."
+        )
+
+
 class _Reader:
     """Opens each of a record's files once, for all plants."""
 
     def __init__(self, record: Record, scenario: Scenario, notes: Notes) -> None:
         self.record, self.site, self.notes = record, scenario.site, notes
-        given = {each.name: getattr(record, each.name, None) for each in fields(Options)}
-        self.options = Options(**given | {"column": None})
+        given = {name: getattr(record, name) for name in TABLE_OPTIONS}
+        self.options = Options(**given, node=record.node, unit=record.unit)
         if record.unit is not None:
             parse_unit(record.unit, "flow")
         self._tables: dict[bytes, tuple[list[tuple[Table, str | None]], Publisher, str | None]] = {}
@@ -93,8 +103,7 @@ class _Reader:
 
     def _open(self, source: Source) -> tuple[list[tuple[Table, str | None]], Publisher, str | None]:
         if source.content not in self._tables:
-            grid = read_grid(source.content, self.notes, self.options.sheet, self.options.encoding)
-            table, publisher = published_table(grid, self.notes)
+            table, publisher = published_table(source.content, self.options, self.notes)
             table, node = one_run(table, self.options.node)
             columns = self.record.column or ()
             parts = by_plant(table, self.site.names, [columns] if isinstance(columns, str) else columns)
@@ -104,39 +113,29 @@ class _Reader:
     def _piece(self, at: int, source: Source, date_order: str | None) -> Piece:
         parts, publisher, node = self._open(source)
         (table, wanted), notes = parts[at], self.notes
-        table = lengthen(table, "flow", replace(self.options, column=wanted, node=node), notes)
-        stamps = find_stamps(table, notes, self.options, publisher.date_order or date_order)
-        column = choose_column(table, stamps, "flow", publisher, wanted, notes)
-        keep = choose_rows(table, stamps, "flow", column, node, publisher, notes)
-        table = table.with_cells(table.cells[keep])
-        stamps = replace(stamps.rows(keep), zones=stamps.zones or publisher.zones)
-        stamps = publisher.retime(stamps) if publisher.retime else stamps
-        numbers = table.numbers(column, notes, self.options.decimal)
-        for row in np.flatnonzero(numbers.values < 0)[:1]:
-            raise InputError(
-                f"Line {table.cells.index[row]}: {column!r} is {numbers.values[row]:g}, and a release cannot "
-                f"be negative. Negative values: {(numbers.values < 0).sum():,}."
-            )
-        values = without_sentinels(numbers.values, "flow", notes)
-        line = make_timeline(stamps, values, self.options.stamp, notes, publisher.stamp)
+        options = replace(self.options, column=wanted, node=node)
+        table = lengthen(table, "flow", options, notes)
+        stamps = find_stamps(table, notes, options, publisher.date_order or date_order)
+        selection = select(table, publisher, stamps, "flow", options, notes)
+        _refuse_negative(selection)
+        piece = piece_of(source.path, selection, "flow", self._unit(at, selection), options, notes)
+        line = piece.line
         require_regular(line)
         if line.step_s > SECONDS_PER_HOUR:
             notes.caveat(
                 f"The record has one value for {line.step_s / SECONDS_PER_HOUR:g} hours, which is held in "
                 "each of them. What the plant gained by timing its release within those hours is not scored."
             )
-        unit = self._unit(at, table, column, publisher, numbers)
-        return Piece(source.path, publisher, table, column, unit, None, line)
+        return piece
 
-    def _unit(
-        self, at: int, table: Table, column: str, publisher: Publisher, numbers: Numbers
-    ) -> Unit | None:
+    def _unit(self, at: int, selection: Selection) -> Unit | None:
         try:
-            return choose_unit(table, column, "flow", publisher, self.options.unit, numbers.unit, self.notes)
-        except InputError as error:
-            share = np.nanmax(numbers.values, initial=0.0) / self.site.plants[at].outlet_m3s
+            return unit_of(selection, "flow", self.options, self.notes)
+        except NoUnitError:
+            values = without_sentinels(selection.numbers.values, "flow", Notes())
+            share = np.nanmax(values, initial=0.0) / self.site.plants[at].outlet_m3s
             fits = share == 0 or FITTING_SHARES[0] <= share <= FITTING_SHARES[1]
-            if "has no unit" not in str(error) or (self.record.is_file and not fits):
+            if self.record.is_file and not fits:
                 raise
         if self.record.is_file:
             self.notes.caveat(f"The file names no unit, so m³/s was assumed. If not, set {option('unit')}.")
@@ -165,6 +164,7 @@ def _hourly(pieces: Sequence[Piece], record: Record, scenario: Scenario, notes: 
     intervals = pd.concat(frames).assign(step=np.concatenate(steps))
     with naming(record.name):
         release = average_by_hour(intervals, get_zone(clock))
+    warn_of_split_hours(intervals, get_zone(clock), notes)
     # Files that overlap agree on the values, and need not agree on their digits.
     coarsest = intervals.groupby("start_s")["step"].transform("max").to_numpy()
     step = average_by_hour(intervals.assign(value=coarsest).drop_duplicates("start_s"), get_zone(clock))

@@ -8,16 +8,17 @@ from typing import Any
 import pandas as pd
 
 from hydrofpv_env.errors import InputError, unknown
+from hydrofpv_env.readers.options import TableOptions
 
 TABLE_SUFFIXES = (
     *(".csv", ".tsv", ".tab", ".txt", ".dat", ".rdb", ".json", ".htm", ".html", ".gz"),
-    *(".xls", ".xlsx", ".xlsm", ".xlsb", ".ods"),
+    *(".xls", ".xlsx", ".xlsm", ".xlsb", ".ods", ".xml", ".parquet"),
 )
 BEFORE = ("auto", "record", "scenario")
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class Record(TableOptions):
     """What a site really released, to score as a policy. A path or a pandas object alone does as well.
 
     `releases` is a file, a pattern of files, a Series or a DataFrame. A site of several plants needs a
@@ -35,17 +36,11 @@ class Record:
     column: str | Sequence[str] | None = None
     node: str | None = None
     unit: str | None = None
-    timezone: str | None = None
-    date_order: str | None = None
-    stamp: str | None = None
-    decimal: str | None = None
-    sheet: str | int | None = None
-    encoding: str | None = None
-    time_column: str | None = None
     rounding: float | None = None
     before: str = "auto"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if not isinstance(self.releases, str | Path | pd.Series | pd.DataFrame):
             kind = type(self.releases).__name__
             raise InputError(f"A record is a file, a Series or a DataFrame, not a {kind}.")

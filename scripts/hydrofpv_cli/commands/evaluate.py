@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from hydrofpv_cli import options
+from hydrofpv_cli import options, reading_flags
 
 
 def _of_record(summary: str, metavar: str = "TEXT") -> Any:
@@ -23,6 +23,7 @@ def _with_options(policies: list[str], given: dict[str, Any]) -> list[Any]:
     return [Record(each, **given) if names_table(each) else each for each in dict.fromkeys(policies)]
 
 
+@reading_flags.adding("layout", reading_flags.SERIES, "Of a record", repeated=("column",))
 def command(
     scenario: Annotated[
         str | None,
@@ -58,18 +59,8 @@ def command(
     against: Annotated[
         str | None, options.policy("Show each policy's lead over this one, with its paired interval.")
     ] = None,
-    column: Annotated[
-        list[str] | None, _of_record("the column of releases. Repeat it for each plant.")
-    ] = None,
-    node: Annotated[str | None, _of_record("the label of the rows to read, such as a policy.")] = None,
-    unit: Annotated[str | None, _of_record("its unit, such as m3/s or cfs.")] = None,
-    timezone: Annotated[str | None, _of_record("its clock. Default: the scenario's.", "ZONE")] = None,
-    date_order: Annotated[str | None, _of_record("the order within its dates.", "dmy|mdy|ymd")] = None,
-    stamp: Annotated[str | None, _of_record("which end of its hour a time names.", "start|end")] = None,
-    decimal: Annotated[str | None, _of_record("its decimal mark.", ".|,")] = None,
-    sheet: Annotated[str | None, _of_record("a workbook's sheet, by name or number.")] = None,
-    encoding: Annotated[str | None, _of_record("its encoding, such as cp1250.")] = None,
-    time_column: Annotated[str | None, _of_record("the column of times.")] = None,
+    *,
+    layout: reading_flags.Given,
     rounding: Annotated[
         float | None, _of_record("the step of its values; 0 if exact. Default: as their digits tell.", "STEP")
     ] = None,
@@ -77,7 +68,10 @@ def command(
         str | None, _of_record("whose release comes before each period.", "auto|record|scenario")
     ] = None,
 ) -> None:
-    """Score policies, or a plant's record, against the flat release and the optimum."""
+    """Score policies, or a plant's record, against the flat release and the optimum.
+
+    For a record of several plants, repeat --column in the scenario's order.
+    """
     from hydrofpv_cli.leaderboard import LEGEND, footnotes, leaderboard, record_parts, rule_lines
     from hydrofpv_cli.output import show
     from hydrofpv_cli.report import write_csv, write_report
@@ -94,10 +88,7 @@ def command(
         return functools.reduce(lambda inner, wrapper: wrapper(inner), wrappers, plain)
 
     arguments: dict[str, Any] = {"env_id": env_id, "wrap": wrap_all if wrap else None, "against": against}
-    reading = {"column": column, "node": node, "unit": unit, "timezone": timezone, "date_order": date_order}
-    reading |= {"stamp": stamp, "decimal": decimal, "sheet": sheet, "encoding": encoding}
-    others = {"time_column": time_column, "rounding": rounding, "before": before}
-    policies = _with_options(policy or [], {**reading, **others}) or None
+    policies = _with_options(policy or [], {**layout, "rounding": rounding, "before": before}) or None
     comparison = compare(
         policies, scenario, split, seed, allow_pickle, **arguments, **options.environment(env)
     )

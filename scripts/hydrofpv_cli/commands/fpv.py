@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hydrofpv_cli import fpv_options, options
+from hydrofpv_cli import fpv_options, options, reading_flags
 from hydrofpv_cli.fpv_options import given
 
 if TYPE_CHECKING:
@@ -19,6 +19,8 @@ def _number(metavar: str, meaning: str) -> Any:
     return typer.Option(metavar=metavar, help=meaning)
 
 
+@fpv_options.weather_flags
+@reading_flags.adding("layout", reading_flags.SERIES, "Of the prices")
 def command(
     weather: fpv_options.WeatherFile,
     reservoir: Annotated[
@@ -33,17 +35,15 @@ def command(
     ] = "penman",
     latitude: fpv_options.Latitude = None,
     longitude: fpv_options.Longitude = None,
-    weather_timezone: fpv_options.WeatherZone = None,
+    *,
+    weather_layout: reading_flags.Given,
     tilt: Annotated[float | None, _number("DEGREES", "Of fixed modules on floats and buoys.")] = None,
     losses: Annotated[float | None, _number("FRACTION", "DC power lost before the inverter.")] = None,
     tariff: fpv_options.Tariff = None,
     prices: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Hourly prices, in place of a tariff.")
     ] = None,
-    column: Annotated[str | None, typer.Option(metavar="NAME", help="The price file's column.")] = None,
-    node: Annotated[str | None, typer.Option(metavar="NAME", help="The price file's node.")] = None,
-    unit: Annotated[str | None, typer.Option("--unit", metavar="UNIT", help="The price file's unit.")] = None,
-    timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="The price file's time zone.")] = None,
+    layout: reading_flags.Given,
     currency_per_eur: Annotated[float | None, _number("RATE", "For prices that are not in euros.")] = None,
     costs: fpv_options.Costs = None,
     discount_rate: fpv_options.DiscountRate = None,
@@ -65,7 +65,7 @@ def command(
     from hydrofpv_cli.output import present
     from hydrofpv_env.errors import InputError
     from hydrofpv_env.fpv import Design
-    from hydrofpv_env.readers import read_series, read_weather
+    from hydrofpv_env.readers import read_series
     from hydrofpv_policies.studies import ranking
 
     lake = _reservoir(
@@ -83,15 +83,15 @@ def command(
         anchors_per_mw=anchors_per_mw,
         mooring_m_per_mw=mooring_m_per_mw,
     )
-    layout = given(column=column, node=node, unit=unit, timezone=timezone)
     if prices is not None and tariff is not None:
         raise InputError("Give --tariff or --prices, not both.")
     if prices is None and layout:
-        hint = " For the weather, use --weather-timezone." if timezone else ""
-        raise InputError(f"--{next(iter(layout))} describes a price file: add --prices FILE.{hint}")
+        name = next(iter(layout))
+        hint = f" For the weather, use {reading_flags.flag(name, 'weather_')}." if name != "node" else ""
+        raise InputError(f"{reading_flags.flag(name)} describes a price file: add --prices FILE.{hint}")
     reading = None if prices is None else read_series(prices, "price", **layout)
     study = ranking.run(
-        read_weather(weather, timezone=weather_timezone, latitude=latitude, longitude=longitude),
+        fpv_options.weather_in(weather, latitude, longitude, weather_layout),
         lake,
         evaporation=evaporation,
         tariff=tariff,

@@ -6,42 +6,26 @@ from typing import Annotated, Any
 
 import typer
 
-from hydrofpv_cli import options
+from hydrofpv_cli import options, reading_flags
 
 _GAPS_SHOWN = 8
 
 
+@reading_flags.adding("layout", reading_flags.SERIES, "Of the file", repeated=("column", "unit"))
 def command(
     files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Files or globs, joined into one.")],
     kind: Annotated[str, typer.Option(metavar="price|flow|weather|pv", help="What the file holds.")],
-    column: Annotated[str | None, typer.Option(metavar="NAME", help="The column of values.")] = None,
-    node: Annotated[str | None, typer.Option(metavar="LABEL", help="The node, area or station.")] = None,
-    unit: Annotated[
-        str | None, typer.Option(help="The file's unit: EUR/MWh, ct/kWh, m3/s, cfs, af/day.")
-    ] = None,
-    timezone: Annotated[
-        str | None, typer.Option(metavar="ZONE", help="The file's clock: Europe/Oslo, UTC+1.")
-    ] = None,
-    date_order: Annotated[
-        str | None, typer.Option(metavar="dmy|mdy|ymd", help="How to read 01/02/03.")
-    ] = None,
-    stamp: Annotated[
-        str | None, typer.Option(metavar="start|end", help="What a stamp marks of its interval.")
-    ] = None,
-    decimal: Annotated[str | None, typer.Option(metavar=".|,", help="The decimal mark.")] = None,
-    sheet: Annotated[
-        str | None, typer.Option(metavar="NAME", help="A workbook's sheet, or a JSON table.")
-    ] = None,
-    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="The text's encoding: cp1250.")] = None,
-    time_column: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The column of dates or stamps.")
-    ] = None,
+    *,
+    layout: reading_flags.Given,
     latitude: Annotated[float | None, typer.Option(help="Degrees north, for weather.")] = None,
     longitude: Annotated[float | None, typer.Option(help="Degrees east, for weather.")] = None,
     rated_kw: Annotated[float | None, typer.Option(help="The size of the array, for PV output.")] = None,
     json_file: options.Json = None,
 ) -> None:
-    """Show how a file is read: its format, column, unit, time zone, span, gaps and mean."""
+    """Show how a file is read: its format, column, unit, time zone, span, gaps and mean.
+
+    For weather, repeat --column and --unit for each quantity, as in --column ghi=Q --unit ghi=J/cm2.
+    """
     from hydrofpv_cli import output
     from hydrofpv_env import readers
     from hydrofpv_env.errors import InputError, unknown
@@ -52,15 +36,13 @@ def command(
     }
     if kind not in known:
         raise unknown("kind", kind, known)
-    offered = {
-        **{"column": column, "node": node, "unit": unit, "timezone": timezone, "date_order": date_order},
-        **{"stamp": stamp, "decimal": decimal, "sheet": sheet, "encoding": encoding},
-        **{"time_column": time_column, "latitude": latitude, "longitude": longitude, "rated_kw": rated_kw},
-    }
+    for name in {"column", "unit"} & layout.keys() if kind != "weather" else ():
+        layout[name] = layout[name][-1]
+    offered = {**layout, "latitude": latitude, "longitude": longitude, "rated_kw": rated_kw}
     given: dict[str, Any] = {name: value for name, value in offered.items() if value is not None}
     for name in given:
         if name not in known[kind]:
-            raise InputError(f"--{name.replace('_', '-')} does not apply to a {kind} file. Leave it out.")
+            raise InputError(f"{reading_flags.flag(name)} does not apply to a {kind} file. Leave it out.")
     place = {}
     if kind == "weather":
         weather, reading = readers.inspect_weather(files, **given)
@@ -85,6 +67,7 @@ def command(
         "end": values.index[-1].isoformat(),
         "hours": hours,
         "missing_hours": missing,
+        "rows": reading.rows,
         "mean": float(values.mean()),
         "min": float(values.min()),
         "max": float(values.max()),
@@ -105,6 +88,7 @@ def command(
         ),
         "First hour": values.index[0].isoformat(" ", "minutes"),
         "Last hour": values.index[-1].isoformat(" ", "minutes"),
+        "Rows": ", ".join(f"{count:,} {fate}" for fate, count in reading.rows.items() if count),
         "Hours": f"{hours:,} with a value, {missing:,} missing",
         "Mean": f"{values.mean():,.3f} {reading.unit}",
         "Range": f"{values.min():,.3f} to {values.max():,.3f}",

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hydrofpv_cli import options
+from hydrofpv_cli import options, reading_flags
 
 if TYPE_CHECKING:
     from rich.table import Table
@@ -19,16 +19,13 @@ Day = Annotated[
 ]
 
 
+@reading_flags.adding("layout", reading_flags.SERIES, "Of the prices")
 def command(
     prices: Annotated[
         str | None, typer.Option(metavar="FILE", help="Real prices. Default: one generated day.")
     ] = None,
-    column: Annotated[str | None, typer.Option(metavar="NAME", help="The column of prices.")] = None,
-    node: Annotated[str | None, typer.Option(metavar="LABEL", help="The node or area.")] = None,
-    unit: Annotated[str | None, typer.Option(help="The file's unit: PLN/MWh, ct/kWh.")] = None,
-    timezone: Annotated[
-        str | None, typer.Option(metavar="ZONE", help="The file's clock: Europe/Warsaw, UTC+1.")
-    ] = None,
+    *,
+    layout: reading_flags.Given,
     first_day: Day = None,
     last_day: Day = None,
     policy: Annotated[
@@ -50,9 +47,10 @@ def command(
 
     reading = None
     if prices is not None:
-        reading = read_series(prices, "price", column=column, node=node, unit=unit, timezone=timezone)
-    elif any((column, node, unit, timezone, first_day, last_day)):
-        raise InputError("--column, --node, --unit, --timezone, --first-day and --last-day need --prices.")
+        reading = read_series(prices, "price", **layout)
+    elif layout or first_day or last_day:
+        flags = [*map(reading_flags.flag, layout), "--first-day", "--last-day"]
+        raise InputError(f"{', '.join(flags[:-1])} and {flags[-1]} need --prices.")
     study = cascade.run(
         reading, policy or cascade.POLICIES, first_day=first_day, last_day=last_day, seed=seed
     )

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hydrofpv_cli import fpv_options, options
+from hydrofpv_cli import fpv_options, options, reading_flags
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -12,11 +12,13 @@ if TYPE_CHECKING:
     from hydrofpv_policies.studies.fpv import Study
 
 
+@fpv_options.weather_flags
 def command(
     weather: fpv_options.WeatherFile,
     latitude: fpv_options.Latitude = None,
     longitude: fpv_options.Longitude = None,
-    weather_timezone: fpv_options.WeatherZone = None,
+    *,
+    weather_layout: reading_flags.Given,
     tariff: fpv_options.Tariff = None,
     costs: fpv_options.Costs = None,
     discount_rate: fpv_options.DiscountRate = None,
@@ -31,11 +33,10 @@ def command(
     The paper's weather is not published, so one file stands in for all five lakes.
     """
     from hydrofpv_cli.output import present
-    from hydrofpv_env.readers import read_weather
     from hydrofpv_policies.studies import fpv
 
     finance = fpv_options.finance(costs, discount_rate, lifetime, opex)
-    climate = read_weather(weather, timezone=weather_timezone, latitude=latitude, longitude=longitude)
+    climate = fpv_options.weather_in(weather, latitude, longitude, weather_layout)
     study = fpv.run(climate, finance=finance, **fpv_options.given(tariff=tariff))
     present(study, report(study), json_file, figure, weather=weather.name)
 

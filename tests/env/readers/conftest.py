@@ -21,6 +21,7 @@ def write(tmp_path):
 def caveats_are_expected_or_fail():
     with warnings.catch_warnings():
         warnings.simplefilter("error", DataWarning)
-        # Most of these small files name no zone. test_proofs.py checks that warning.
+        # Most of these small files name no zone and no unit. Other tests check those warnings.
         warnings.filterwarnings("ignore", ".*UTC was assumed")
+        warnings.filterwarnings("ignore", ".*may be cents per kWh")
         yield

@@ -1,9 +1,11 @@
 import gzip
+import io
 import zipfile
 
 import openpyxl
 import pandas as pd
 import pytest
+import xlwt
 
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.readers import read_series
@@ -83,6 +85,41 @@ def test_a_stray_cell_far_from_the_table_is_refused_before_the_sheet_is_filled_i
     for name in ("far.xlsx", "far.ods"):
         with pytest.raises(InputError, match=r"Too many cells.*stray cell"):
             read_series(tmp_path / name, "price")
+
+
+@pytest.mark.parametrize(("sheets", "cause"), [(1, "Too many empty cells"), (3, "Too many cells")])
+def test_an_xls_with_a_stray_last_cell_is_refused_before_it_is_loaded(tmp_path, sheets, cause):
+    book = xlwt.Workbook()
+    for number in range(sheets):
+        sheet = book.add_sheet(f"sheet {number}")
+        sheet.write(0, 0, "time")
+        sheet.write(60_000, 250, 5)
+    book.save(tmp_path / "far.xls")
+    with pytest.raises(InputError, match=f"{cause}.*stray cell"):
+        read_series(tmp_path / "far.xls", "price", sheet=1)
+
+
+def test_a_sheet_that_is_within_the_limit_but_nearly_empty_is_refused_too(tmp_path):
+    book = openpyxl.Workbook()
+    book.active["A1"], book.active["Z1000000"] = "time", 5
+    book.save(tmp_path / "far.xlsx")
+    with pytest.raises(InputError, match=r"Too many empty cells.*stray cell"):
+        read_series(tmp_path / "far.xlsx", "price")
+
+
+@pytest.mark.parametrize("method", [zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA])
+def test_a_zip_that_is_damaged_anywhere_gives_its_prices_or_one_message(write, method):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", method) as archive:
+        archive.writestr("a.csv", "\n".join(TABLE))
+    whole, outcomes = packed.getvalue(), set()
+    for start in range(4, len(whole), 5):
+        try:
+            values = read_series(write(whole[:start] + b"\xfe" * 5 + whole[start + 5 :]), "price").values
+            outcomes.add(tuple(values))
+        except InputError:
+            outcomes.add("refused")
+    assert outcomes == {"refused", (50,) * 24}
 
 
 @pytest.mark.parametrize(

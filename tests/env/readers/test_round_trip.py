@@ -1,16 +1,24 @@
-"""Random series, written in random dialects across clock changes, come back equal."""
+"""Random series, written in random dialects across clock changes, come back equal from every reader."""
 
 import csv
 import io
 import random
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 
+from hydrofpv_env.forecast import minutes_of
 from hydrofpv_env.readers import read_series
+from hydrofpv_env.readers.notes import Notes
+from hydrofpv_env.scenario import Episode, Scenario
+from hydrofpv_env.scenarios.custom.forecasts import forecast_of
+from hydrofpv_env.site import Plant, Site
+from hydrofpv_policies import Record
+from hydrofpv_policies.record.reading import read_record
 
 # A zone, and days on which its clocks change. The last two never do, and are off the whole hour.
 ZONES = {
@@ -80,11 +88,11 @@ def save(rng, rows, path, separator):
     path.write_bytes(text.getvalue().encode(rng.choice(["utf-8", "utf-8-sig", "utf-16", "cp1252"])))
 
 
-@pytest.mark.parametrize("seed", range(100))
-def test_random_series_in_a_random_dialect_reads_back_equal(tmp_path, seed):
+def written(path, seed, kind=None, issues=0):
+    """Saves a random series. With `issues` it is given that often, a day apart, each time greater by one."""
     warnings.filterwarnings("ignore", ".*above any market's cap")  # the same numbers serve for every unit
     rng = random.Random(seed)
-    zone, kind = rng.choice(list(ZONES)), rng.choice(list(UNITS))
+    zone, kind = rng.choice(list(ZONES)), kind or rng.choice(list(UNITS))
     name, factor = rng.choice(list(UNITS[kind].items()))
     per_hour = rng.choice([1, 1, 2, 4])
     step = pd.Timedelta(hours=1) / per_hour
@@ -98,8 +106,14 @@ def test_random_series_in_a_random_dialect_reads_back_equal(tmp_path, seed):
     columns, unambiguous = time_columns(rng, starts, step)
     style = str.maketrans(rng.choice([{",": ""}, {}, {",": "", ".": ","}, {",": ".", ".": ","}, {",": " "}]))
     blank = rng.choice(["", "NA", "-", "n/e", "#N/A"])
-    columns[name] = [blank if np.isnan(value) else f"{value:,.2f}".translate(style) for value in values]
-    columns["Node"] = ["Zürich"] * len(starts)
+    versions = np.concatenate([values + issue for issue in range(issues or 1)])
+    columns = {key: cells * (issues or 1) for key, cells in columns.items()}
+    columns[name] = [blank if np.isnan(value) else f"{value:,.2f}".translate(style) for value in versions]
+    columns["Node"] = ["Zürich"] * len(versions)
+    issued = pd.date_range(first - pd.Timedelta(days=20), periods=issues, freq="D", tz=zone)
+    if issues:
+        key = rng.choice(["issued", "Issue time", "as_of", "published_at"])
+        columns[key] = [time.isoformat() for time in issued for _ in starts]
     order = rng.sample(list(columns), len(columns))
     rows = [list(row) for row in zip(*(columns[key] for key in order), strict=True)]
     node = rng.choice([None, "zürich"])
@@ -115,10 +129,49 @@ def test_random_series_in_a_random_dialect_reads_back_equal(tmp_path, seed):
     save(
         rng,
         [*title, header, *rows, *footer],
-        tmp_path / "series",
+        path,
         rng.choice([",", ",", ";", ";", "\t", "|", "xlsx"]),
     )
+    means = [(values + issue).reshape(-1, per_hour).mean(axis=1) for issue in range(issues or 1)]
+    return SimpleNamespace(
+        zone=zone,
+        kind=kind,
+        node=node,
+        hours=starts[::per_hour],
+        issued=issued,
+        means=factor * np.array(means),
+    )
 
-    read = read_series(tmp_path / "series", kind, node=node, default_timezone=zone).values
-    assert read.index.tolist() == starts[::per_hour].tolist()
-    np.testing.assert_allclose(read, factor * values.reshape(-1, per_hour).mean(axis=1), rtol=1e-9, atol=1e-9)
+
+@pytest.mark.parametrize("seed", range(100))
+def test_random_series_in_a_random_dialect_reads_back_equal(tmp_path, seed):
+    truth = written(tmp_path / "series", seed)
+    read = read_series(tmp_path / "series", truth.kind, node=truth.node, default_timezone=truth.zone).values
+    assert read.index.tolist() == truth.hours.tolist()
+    np.testing.assert_allclose(read, truth.means[0], rtol=1e-9, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(100, 118))
+def test_random_forecast_in_a_random_dialect_reads_back_equal_issue_by_issue(tmp_path, seed):
+    truth = written(tmp_path / "series", seed, issues=seed % 3)
+    source = {"file": tmp_path / "series", "node": truth.node}
+    forecast = forecast_of("price" if truth.kind == "price" else "inflow", 0, source, truth.zone)
+    first = minutes_of(truth.hours)[0]
+    for minute, means in zip(minutes_of(truth.issued) if seed % 3 else [first], truth.means, strict=True):
+        read = forecast.known_by(minute).values_at(first, len(means) + 1)
+        np.testing.assert_allclose(read, [*means, np.nan], rtol=1e-9, atol=1e-9)
+    assert seed % 3 == 0 or len(forecast.known_by(minutes_of(truth.issued)[0] - 1).value) == 0
+
+
+@pytest.mark.parametrize("seed", range(200, 212))
+def test_random_record_in_a_random_dialect_reads_back_equal(tmp_path, seed):
+    truth = written(tmp_path / "series", seed, kind="flow")
+    plant = Plant(
+        name="dam", release_max_m3s=9, efficiency=0.9, head_m=9, storage_initial_m3=9, contract_mean_m3s=1
+    )
+    site, ones = Site(name="river", timezone=truth.zone, plants=(plant,)), np.ones((len(truth.hours), 1))
+    scenario = Scenario(
+        site, truth.hours, ones[:, 0], ones, ones, (Episode("day", "test", 0, 24, (9,), (9,)),)
+    )
+    releases = read_record(Record(tmp_path / "series", node=truth.node), scenario, Notes())
+    np.testing.assert_allclose(releases.release_m3[:, 0] / 3600, truth.means[0], rtol=1e-9, atol=1e-9)

@@ -34,7 +34,8 @@ def test_price_exports_read_with_no_option(samples, pattern, layout, hours, mean
 def test_tge_needs_its_column_and_keeps_its_oddly_stamped_repeated_hour(samples):
     with pytest.raises(InputError, match=r"'fixing_i_price', 'fixing_ii_price'.*--column"):
         read_series(samples / "electricity_prices*", "price")
-    values = read_series(samples / "electricity_prices*", "price", column="fixing_i_price").values
+    with pytest.warns(DataWarning, match="repeat 02:00 on 2016-10-30"):  # that year lacks the second pass
+        values = read_series(samples / "electricity_prices*", "price", column="fixing_i_price").values
     assert values["2023-05-01":"2023-05-14"].count() == 336
     assert values["2023-05-01":"2023-05-14"].mean() == pytest.approx(437.401, abs=5e-4)
     assert values["2023-10-29"].count() == 25

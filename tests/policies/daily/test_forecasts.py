@@ -141,13 +141,13 @@ def test_a_file_gives_each_hour_its_forward_price(name, tmp_path):
 @pytest.mark.parametrize(
     ("kind", "text", "cause"),
     [
-        ("price", "issued,start,price per kWh\n2023-10-01,2023-10-01,0.1\n", "per MWh"),
-        ("price", "issued,start,a,b\n2023-10-01,2023-10-01,1,2\n", "picks among several"),
+        ("price", "issued,start,price\n2023-10-01,2023-10-01,0.1\n", "may be per kWh"),
+        ("price", "issued,start,a,b\n2023-10-01,2023-10-01,1,2\n", "Choose one with `column`"),
         ("price", "issued,start,price\n2023-10-01,2023-10-05,1\n", "Add a column `end`"),
         ("price", "issued,start,price\nsoon,2023-10-05,1\n", "Line 2"),
-        ("price", "start,end,price\n2023-10-05,2023-10-01,1\n", "ends before it starts"),
+        ("price", "start,end,price\n2023-10-05,2023-10-01,50\n", "ends before it starts"),
         ("inflow", "start,end,flow\n2023-10-01,2023-10-05,-1\n", "negative"),
-        ("solar", "when,output\n2023-10-01,1\n", "in MW"),
+        ("solar", "when,output (%)\n2023-10-01,1\n", "in MW"),
     ],
 )
 def test_a_bad_file_names_its_cause(kind, text, cause, tmp_path):

@@ -135,6 +135,12 @@ def test_the_hour_that_autumn_repeats_is_read_twice(river, tmp_path):
     assert read_m3s(tmp_path / "r.csv", scenario).ravel().tolist() == record.tolist()
 
 
+def test_a_code_for_a_missing_value_is_a_gap_and_no_negative_release(river, steady):
+    record = steady(scenario := river())
+    record.iloc[5] = -9999
+    assert pd.isna(read_m3s(record, scenario)).nonzero()[0].tolist() == [5]
+
+
 def test_quarter_hours_are_averaged_and_whole_days_get_a_warning(river):
     scenario = river()
     quarters = pd.date_range("2024-03-30", periods=96, freq="15min")

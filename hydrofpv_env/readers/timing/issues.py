@@ -1,0 +1,227 @@
+"""Tells a forecast's columns of time apart: when a row was issued, when it starts, and when it ends."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from hydrofpv_env.errors import InputError
+from hydrofpv_env.readers.cells.date_column import parse_dates, proven_order
+from hydrofpv_env.readers.cells.dates import DAY_S, HOUR_S, looks_like_date
+from hydrofpv_env.readers.cells.measures import words
+from hydrofpv_env.readers.notes import Notes, listing, offering_time_options, option
+from hydrofpv_env.readers.options import Options
+from hydrofpv_env.readers.tables.table import Table
+from hydrofpv_env.readers.timing.periods import (
+    HOUR_WORD,
+    Stamps,
+    date_columns,
+    holds_counts,
+    is_clock_time,
+    label_of,
+    mostly,
+    whole_numbers,
+    with_clock,
+)
+from hydrofpv_env.readers.timing.stamps import find_stamps, named_columns, serial_dates
+from hydrofpv_env.readers.timing.stated_format import fits_format, stamps_in_format
+from hydrofpv_env.readers.timing.stated_zone import with_zone
+from hydrofpv_env.readers.zones import zones_named_in
+
+# What `issued_column` and `end_column` are set to where no column has that role.
+NONE = "none"
+# "Forecast time" and "trade date" are not among these: publishers use each for both of a row's times.
+_ISSUED = re.compile(
+    r"issu|\bas ?(of|at)\b|publi|\bcreat|\bgenerated|\b(run|init|vintage|made|origin)\b|initiali"
+    r"|\b(run|init|ref|reference|base|analysis) ?(date|time)|ausgabe|erstellt|emisi|émis"
+)
+_SURELY_ISSUED = r"(time of )?issued?([ _]?(at|on|time|date))?|as[ _]?of|published([ _]at)?"
+_ISSUED_REMARK = re.compile(rf"(?im)^[# ]*(?:[^\W\d]+ )*?(?:{_SURELY_ISSUED})[:=,; ]+(?P<time>\d[^,;\n]*)")
+_WIDEST_OFFSET_S = 14 * HOUR_S
+
+
+@dataclass(frozen=True)
+class ForecastTimes:
+    """`start` names every column of time. The others are None where the table does not give them."""
+
+    start: Stamps
+    issued: Stamps | None
+    end: Stamps | None
+
+
+def _timed_columns(table: Table, options: Options) -> list[str]:
+    """The columns that hold dates, in any spelling."""
+
+    def is_timed(name: str) -> bool:
+        if options.time_format and fits_format(table, name, options.time_format):
+            return True
+        named = re.search(r"date|time|start|\bend\b", words(name)) or _ISSUED.search(words(name))
+        return bool(table.sample(name)) and serial_dates(table, name, is_time=bool(named)) is not None
+
+    dated = date_columns(table)
+    return [name for name in table.names if name in dated or is_timed(name)]
+
+
+def _holds_clock(table: Table, name: str) -> bool:
+    return mostly(list(map(is_clock_time, table.sample(name))))
+
+
+def _ends_rows(name: str) -> bool:
+    return label_of(name) == "end" or bool(re.search(r"\b(stop|thru|through)\b", words(name)))
+
+
+def _issued_columns(table: Table, timed: list[str]) -> list[str]:
+    """A column of dates whose name speaks of an issue, and one of its times of day."""
+    named = [name for name in table.names if _ISSUED.search(words(name))]
+    dated = [name for name in named if name in timed] or table.matching(_SURELY_ISSUED)
+    dated = [name for name in dated if name in table.matching(_SURELY_ISSUED)] or dated
+    hours = [
+        name
+        for name in named
+        if name not in dated
+        and (_holds_clock(table, name) or (HOUR_WORD.search(words(name)) and holds_counts(table, name)))
+    ]
+    return dated[:1] + hours[:1] if dated else []
+
+
+def _end_columns(table: Table, timed: list[str]) -> list[str]:
+    """A column of ends beside one of starts. Ends alone, or beside mere days, are the table's stamps."""
+    ends = [name for name in timed if _ends_rows(name)]
+    clocks = [name for name in table.names if _ends_rows(name) and _holds_clock(table, name)]
+    has_start = any(
+        label_of(name) == "start" or 2 * table.cells[name].nunique() >= table.cells[ends[0]].nunique()
+        for name in timed
+        if ends and name not in ends
+    )
+    return ends[:1] + clocks[:1] if has_start else []
+
+
+def _column_stamps(
+    table: Table, names: list[str], options: Options, order: str | None, notes: Notes
+) -> Stamps:
+    """The times in a column of dates, with those of day from a second column if there is one."""
+    first = names[0]
+    if options.time_format and (
+        fits_format(table, first, options.time_format) or len(names) == len(options.time_names) > 1
+    ):
+        return with_zone(table, stamps_in_format(table, names, options.time_format, "start"))
+    is_dated = any(map(looks_like_date, table.sample(first)))
+    serial = None if is_dated else serial_dates(table, first, is_time=True)
+    dates = serial or parse_dates(table.cells[first], notes, options.date_order or order)
+    stamps = Stamps(dates.parts, (first,), monthly=dates.monthly)
+    for name in names[1:2]:
+        if holds_counts(table, name):
+            hours = whole_numbers(table.cells[name])
+            seconds = hours * HOUR_S if hours.max() <= 24 else hours // 100 * HOUR_S + hours % 100 * 60
+            stamps = replace(stamps, parts=stamps.parts.assign(seconds=seconds), columns=(first, name))
+        else:
+            stamps = with_clock(table, stamps, name)
+    for line in table.cells.index[stamps.parts["day"].isna().to_numpy()][:1]:
+        raise InputError(f"Line {line} has no date in {first!r}. Give every row its own.")
+    return with_zone(table, stamps)
+
+
+def _with_issue_from_remarks(table: Table, notes: Notes) -> tuple[Table, list[str]]:
+    """A file of one issue may give its time only above or below the table."""
+    found = {match["time"].strip() for match in _ISSUED_REMARK.finditer(table.remarks[:40_000])}
+    times = sorted(filter(looks_like_date, found))
+    if len(times) > 1:
+        raise InputError(
+            f"The text around the table gives several times of issue: {listing(times)}. Keep one, or set "
+            f"{option('issued_column')} to {NONE}."
+        )
+    if not times:
+        return table, []
+    notes.add(f"The time of issue, {times[0]}, was taken from the text around the table.")
+    name = "the time of issue"
+    return table.with_cells(table.cells.assign(**{name: np.full(len(table.cells), times[0], object)})), [name]
+
+
+def _repeats(table: Table, name: str, times: ForecastTimes, options: Options) -> bool:
+    """Whether a column only repeats one of a row's times: on another clock, or as its bare date."""
+    try:
+        other = _column_stamps(table, [name], options, times.start.date_order, Notes())
+    except InputError:
+        return False
+    for known in filter(None, (times.start, times.end, times.issued)):
+        ahead_s = known.wall_s.to_numpy() - other.wall_s.to_numpy()
+        clock_words = f"{name} {known.columns[0]}"
+        has_offsets = other.parts["offset_s"].notna().any() != known.parts["offset_s"].notna().any()
+        other_clock = has_offsets or zones_named_in(clock_words) or "local" in words(clock_words)
+        reach_s = _WIDEST_OFFSET_S if other_clock else 0
+        if np.ptp(ahead_s) <= HOUR_S and np.abs(ahead_s).max() <= reach_s:
+            return True
+        is_date = known is times.start and not other.parts["seconds"].any()
+        if is_date and -reach_s <= ahead_s.min() <= max(reach_s, HOUR_S) and ahead_s.max() <= DAY_S + reach_s:
+            return True
+    return False
+
+
+def _ask_about(unexplained: list[str], times: ForecastTimes, options: Options, notes: Notes) -> None:
+    """A column of times that is dropped may be the time of issue, and a plan would then see the future."""
+    roles = {
+        "issued_column": ("when each row was issued", times.issued or options.issued_column),
+        "end_column": ("when each row ends", times.end or options.end_column),
+    }
+    open_roles = {key: meaning for key, (meaning, settled) in roles.items() if not settled}
+    if open_roles:
+        ways = " ".join(
+            f"If it says {meaning}, name it with {option(key)}." for key, meaning in open_roles.items()
+        )
+        raise InputError(
+            f"{unexplained[0]!r} holds times too, besides {times.start.columns[0]!r}. {ways} "
+            f"If it says when each row starts, name it with {option('time_column')}. To leave it out, set "
+            f"{' and '.join(map(option, open_roles))} to {NONE}."
+        )
+    remark = f"The times in {listing(unexplained)} were not used."
+    if options.issued_column:
+        notes.add(remark)
+    else:
+        notes.caveat(f"{remark} If they say when a row became known, set {option('issued_column')}.")
+
+
+def find_forecast_times(
+    table: Table, options: Options, usual_order: str | None, is_published: bool, notes: Notes
+) -> ForecastTimes:
+    """Each row's times. In a known publisher's layout, `is_published`, the other columns are known too."""
+
+    def stated(key: str) -> list[str]:
+        wanted = getattr(options, key)
+        return [] if str(wanted).casefold() == NONE else named_columns(table, wanted, key)
+
+    taken = [name for key in ("time_column", "issued_column", "end_column") for name in stated(key)]
+    free = table.only(name for name in table.names if name not in [*taken, options.column])
+    timed = _timed_columns(free, options)
+    issued = stated("issued_column") if options.issued_column else _issued_columns(free, timed)
+    if not issued and not options.issued_column:
+        table, issued = _with_issue_from_remarks(table, notes)
+    end = stated("end_column")
+    if not options.end_column and not is_published:
+        end = _end_columns(table, [name for name in stated("time_column")[:1] + timed if name not in issued])
+        end = [name for name in end if name not in taken]
+    rest = table.only(name for name in table.names if name not in issued + end)
+    # The columns settle the order of day and month together.
+    order = proven_order(cell for name in date_columns(table) for cell in table.cells[name].unique())
+    options = replace(options, date_order=options.date_order or order)
+    starts = [name for name in timed if name in rest.names and label_of(name) == "start"]
+    # Without this, a column of issues that is finer than the starts would be taken for them.
+    rivals = [name for name in timed if starts and not options.time_column and name not in starts]
+    asked = rest if is_published else rest.only(name for name in rest.names if name not in rivals)
+    start = find_stamps(asked, notes, options, usual_order)
+    with offering_time_options():
+        issued_at, ends_at = (
+            _column_stamps(table, names, options, start.date_order, notes) if names else None
+            for names in (issued, end)
+        )
+    times = ForecastTimes(start, issued_at, ends_at)
+    others = [name for name in timed if name in rest.names and name != start.columns[0]]
+    unexplained = [name for name in others if not is_published and not _repeats(table, name, times, options)]
+    if unexplained:
+        _ask_about(unexplained, times, options, notes)
+    given = [stamps.wall_s.to_numpy() for stamps in (issued_at, ends_at) if stamps]
+    parts = start.parts
+    if given:
+        parts = parts.assign(version=pd.factorize(pd.MultiIndex.from_arrays(given))[0])
+    columns = tuple(dict.fromkeys([*start.columns, *issued, *end, *timed]))
+    return replace(times, start=replace(start, parts=parts, columns=columns))
