@@ -1,7 +1,7 @@
-"""Time and memory of `read_series` as a file grows tenfold. Run: python benchmarks/readers.py
+"""Time and memory of `read_series` as a file grows tenfold. Run: python benchmarks/readers.py [KIND...]
 
 Exits with status 1 if either grows by more than 12 times. Memory is what Python and NumPy allocate, which
-leaves out the copy of a sheet that calamine holds.
+leaves out the copy of a sheet that calamine holds, and pyarrow's batch of rows.
 """
 
 import json
@@ -11,6 +11,7 @@ import time
 import tracemalloc
 import zipfile
 from collections.abc import Callable
+from itertools import pairwise
 from pathlib import Path
 from typing import Literal
 
@@ -92,6 +93,37 @@ def json_arrays(path: Path, rows: int) -> dict[str, str]:
     return {}
 
 
+def parquet(path: Path, rows: int) -> dict[str, str]:
+    hourly(rows).to_parquet(path)
+    return {}
+
+
+def xml_records(path: Path, rows: int) -> dict[str, str]:
+    records = (
+        f"<row><time>{stamp:%Y-%m-%dT%H:%M}Z</time><price>{price}</price></row>"
+        for stamp, price in hourly(rows).itertuples(index=False)
+    )
+    path.write_text(f"<rows>{''.join(records)}</rows>")
+    return {}
+
+
+def entsoe_xml(path: Path, rows: int) -> dict[str, str]:
+    """A period of 96 numbered points for each day."""
+    days, periods = pd.date_range("2010-01-01", periods=rows // 96 + 1).strftime("%Y-%m-%dT%H:%MZ"), []
+    for (start, end), day in zip(pairwise(days), prices(rows // 96 * 96).reshape(-1, 96), strict=True):
+        points = "".join(
+            f"<Point><position>{position}</position><price.amount>{price}</price.amount></Point>"
+            for position, price in enumerate(day, start=1)
+        )
+        periods.append(
+            "<TimeSeries><currency_Unit.name>EUR</currency_Unit.name><curveType>A03</curveType><Period>"
+            f"<timeInterval><start>{start}</start><end>{end}</end></timeInterval>"
+            f"<resolution>PT15M</resolution>{points}</Period></TimeSeries>"
+        )
+    path.write_text(f"<Publication_MarketDocument>{''.join(periods)}</Publication_MarketDocument>")
+    return {}
+
+
 def zip_of_days(path: Path, rows: int) -> dict[str, str]:
     """A file for each day, so ten times the rows are ten times the files."""
     table = hourly(rows)
@@ -105,6 +137,7 @@ def zip_of_days(path: Path, rows: int) -> dict[str, str]:
 FILES = {
     **{quarter_hours: 35_000, ten_nodes: 35_000, hours_across: 24_000, xlsx: 5_000, xls: 5_000, ods: 5_000},
     **{json_records: 20_000, json_arrays: 20_000, zip_of_days: 720},
+    **{parquet: 10_000, xml_records: 10_000, entsoe_xml: 9_600},
 }
 
 
@@ -128,6 +161,8 @@ def main() -> int:
     print(f"{'file':<15}{'rows':>9}{'seconds':>9}{'MB':>8}")
     with tempfile.TemporaryDirectory() as folder:
         for write, rows in FILES.items():
+            if sys.argv[1:] and write.__name__ not in sys.argv[1:]:
+                continue
             results = [measure(write, count, Path(folder, "prices")) for count in (rows, 10 * rows)]
             for count, (seconds, megabytes) in zip((rows, 10 * rows), results, strict=True):
                 print(f"{write.__name__:<15}{count:>9,}{seconds:>9.2f}{megabytes:>8.1f}")

@@ -83,17 +83,20 @@ def _read_file(source: Source, kind: str, options: Options, sibling_order: str |
     piece = piece_of(
         source.path, selection, series_kind, _unit(selection, kind, options, notes), options, notes
     )
+    if kind == "price" and options.unit is None and piece.currency is None:
+        codes = re.findall(r"(?:\bin |\(|(?i:currency)\W+)([A-Z]{3})\b", table.preamble)
+        piece = replace(piece, currency=find_currency(" ".join(codes)))
     issued, end = (stamps and stamps.rows(selection.rows) for stamps in (times.issued, times.end))
     return _File(piece, issued, end)
 
 
-def row_ends(start: "pd.Series[pd.Timestamp]", issue: "pd.Series[int]") -> "pd.Series[pd.Timestamp]":
+def row_ends(start: "pd.Series[pd.Timestamp]", issue: "pd.Series[float]") -> "pd.Series[pd.Timestamp]":
     """A row lasts until its issue's next. The last of an issue lasts as long as the row before it."""
     rows = pd.DataFrame({"issue": issue, "start": start})
     distinct = rows.drop_duplicates().sort_values(["issue", "start"])
     start, issue = distinct["start"], distinct["issue"]
     following, wall = start.groupby(issue).shift(-1), start.dt.tz_localize(None)
-    step = wall.groupby(issue).diff()
+    step = wall - wall.groupby(issue).shift()
     monthly = (wall == wall.dt.normalize()) & (wall.dt.day == 1) & ~(step < pd.Timedelta(days=28))
     if (following.isna() & step.isna() & ~monthly).any():
         raise InputError("An issue has a single row, whose length cannot be told. Add a column `end`.")
@@ -134,11 +137,14 @@ def _stated_ends(file: _File, end: Stamps, issue: Floats, zone: dt.tzinfo, notes
     seconds = end.parts["seconds"].to_numpy()
     # Forwards are often quoted from their first day to their last.
     alone_a_day = (end_s == start_s).all() and file.line.step_s >= DAY_S
-    last_days = alone_a_day or (day_short.any() and not (meets_next & (end_s > start_s)).any())
+    whole_months = (as_times(start_s).day == 1).all() and (as_times(end_s + DAY_S).day == 1).all()
+    last_days = (
+        alone_a_day or whole_months or (day_short.any() and not (meets_next & (end_s > start_s)).any())
+    )
     if last_days and not seconds.any() and not end.monthly:
         notes.caveat(
-            f"The dates in {end.columns[0]!r} stop a day short of the next row, so each was read as its "
-            "row's last day. If the row ends as that day begins, add a row without a value for the day."
+            f"The dates in {end.columns[0]!r} stop a day short of the next period, so each was read as "
+            "its row's last day. If a row ends as that day begins, add a row without a value for the day."
         )
         seconds = seconds + DAY_S
     seconds = np.where(seconds % HOUR_S >= 59 * 60, np.ceil(seconds / HOUR_S) * HOUR_S, seconds)  # 23:59
@@ -184,7 +190,7 @@ def _rows(file: _File, zone: dt.tzinfo, options: Options, notes: Notes) -> pd.Da
         require_regular(line)
     elif not file.end and not has_lengths and not _has_lone_rows(line, issue):
         start = _zoned(rows["start_s"], home if line.is_absolute else zone)
-        rows["end_s"] = as_seconds(pd.DatetimeIndex(row_ends(start, pd.Series(issue[at].astype(np.int64)))))
+        rows["end_s"] = as_seconds(pd.DatetimeIndex(row_ends(start, pd.Series(issue[at]))))
         held_s = (rows["end_s"] - rows["start_s"]).to_numpy()
         # A day's volume stays a day's, although its flow is held over a missing row after it.
         own_s = own_s if np.median(held_s) <= 1.05 * np.median(own_s) else held_s

@@ -58,7 +58,7 @@ def adding(
             given = {name: value for name, value in offered.items() if value not in (None, [])}
             command(**arguments, **{argument: given})
 
-        parameters = []
+        parameters: list[inspect.Parameter] = []
         for own in inspect.signature(command).parameters.values():
             parameters += map(parameter, names) if own.name == argument else [own]
         vars(with_flags)["__signature__"] = inspect.Signature(parameters)

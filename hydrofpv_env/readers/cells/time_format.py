@@ -38,15 +38,15 @@ def compile_format(time_format: str) -> re.Pattern[str]:
     """The pattern of a row's time cells, joined by spaces. A comma and a space stand for each other."""
     if time_format in COUNTS:
         return re.compile(r"(?P<count>-?\d+(?:[.,]\d*)?(?:e\+?\d+)?)", re.IGNORECASE)
-    parts = []
+    text = ""
     for token in re.findall(r"%H%M%S|%H%M|%.?|[, ]+|[^%, ]+", time_format):
         if token.startswith("%") and token not in _CODES:
             raise InputError(f"The time format {time_format!r} has the unknown code {token}. {_EXAMPLES}")
-        parts.append(_CODES.get(token) or (re.escape(token) if token.strip(", ") else "[, ]+"))
-    try:
-        pattern = re.compile("".join(parts), re.IGNORECASE)
-    except re.error:
-        raise InputError(f"The time format {time_format!r} gives one part twice. {_EXAMPLES}") from None
+        part = _CODES.get(token) or (re.escape(token) if token.strip(", ") else "[, ]+")
+        # A code that comes again is of a range's end, which is not read.
+        group = re.match(r"\(\?P<\w+>", part)
+        text += part.replace(group[0], "(?:") if group and group[0] in text else part
+    pattern = re.compile(text, re.IGNORECASE)
     if "year" not in pattern.groupindex or not {"month", "day_of_year"} & set(pattern.groupindex):
         raise InputError(f"The time format {time_format!r} needs a year, and a month or %j. {_EXAMPLES}")
     return pattern

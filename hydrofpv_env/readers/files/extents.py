@@ -7,6 +7,7 @@ import io
 import re
 import struct
 import zipfile
+from collections import Counter
 from collections.abc import Iterator
 from xml.parsers import expat
 
@@ -20,9 +21,8 @@ _TOO_LARGE = "Delete any stray cell far from the table, or save the table alone,
 # Records of an xls stream, as [MS-XLS] numbers them. Each record of a cell opens with its row and column.
 _SHEET, _END, _PASSWORD, _DIMENSIONS, _RUN_OF_NUMBERS = 0x85, 0x0A, 0x2F, 0x200, 0xBD
 _CELL_RECORDS = {0x06, 0xD6, 0xFD, 0x203, 0x204, 0x205, 0x27E, _RUN_OF_NUMBERS}
-_XLS_ROWS, _XLS_COLUMNS = 65_536, 256
-# In an xls file's container, [MS-CFB], higher sector numbers end a chain. Small streams have small sectors.
-_LAST_SECTOR, _SMALL_STREAM_BYTES, _SMALL_SECTOR_BYTES = 0xFFFFFFFA, 4096, 64
+# In an xls file's container, [MS-CFB], small streams have small sectors.
+_SMALL_STREAM_BYTES, _SMALL_SECTOR_BYTES = 4096, 64
 
 
 def check_extent(content: bytes) -> None:
@@ -99,9 +99,9 @@ def _numbers(data: bytes) -> tuple[int, ...]:
 
 
 def _chain(data: bytes, sector_bytes: int, following: tuple[int, ...], sector: int) -> bytes:
-    """A stream's sectors, each of which names the next."""
+    """A stream's sectors, each of which names the next. The last names none that exists."""
     pieces: list[bytes] = []
-    while sector < _LAST_SECTOR:
+    while sector < len(following):
         if len(pieces) * sector_bytes > len(data):
             raise ValueError("its sectors run in a circle")
         pieces.append(data[sector * sector_bytes : (sector + 1) * sector_bytes])
@@ -113,15 +113,12 @@ def _xls_stream(content: bytes) -> bytes:
     """The workbook's records, out of the small file system that holds them. Empty if it holds none."""
     size = {9: 512, 12: 4096}[content[30]]
     header, data = _numbers(content[:512]), content[size:]
-    directory_at, small_table_at, more_at, table_sectors = (
-        header[12],
-        header[15],
-        header[17],
-        list(header[19:]),
-    )
-    while more_at < _LAST_SECTOR and len(table_sectors) * size <= len(data):
+    directory_at, small_table_at = header[12], header[15]
+    more_at, more_count, *table_sectors = header[17:]
+    for _ in range(min(more_count, len(data) // size)):
         *more, more_at = _numbers(data[more_at * size : (more_at + 1) * size])
         table_sectors += more
+    del table_sectors[len(data) // size :]
     table = _numbers(b"".join(data[at * size : (at + 1) * size] for at in table_sectors))
     directory = _chain(data, size, table, directory_at)
     entries = {
@@ -155,7 +152,8 @@ def _xls_cells(stream: bytes) -> tuple[int, int]:
     if any(kind == _PASSWORD for kind, _ in opening):
         raise ValueError("it has a password")
     spanned = filled = 0
-    for sheet_at in {_numbers(record)[0] for kind, record in opening if kind == _SHEET}:
+    sheets = Counter(_numbers(record)[0] for kind, record in opening if kind == _SHEET)
+    for sheet_at, times in sheets.items():
         height = width = 0
         for kind, record in _records(stream, sheet_at):
             if kind in _CELL_RECORDS:
@@ -164,10 +162,8 @@ def _xls_cells(stream: bytes) -> tuple[int, int]:
                 height, width, filled = max(height, row + 1), max(width, column + cells), filled + cells
             elif kind == _DIMENSIONS and len(record) == 14:
                 # calamine reserves memory for the extent that a sheet declares.
-                first_row, rows, first_column, columns = struct.unpack_from("<IIHH", record)
-                if rows and columns and not (first_row <= rows <= _XLS_ROWS and first_column <= columns):
-                    raise ValueError("a sheet declares rows that cannot exist")
-                if rows * columns > _XLS_ROWS * (_XLS_COLUMNS + 1):
-                    raise ValueError("a sheet declares columns that cannot exist")
-        spanned += height * width
+                first_row, rows, _, columns = struct.unpack_from("<IIHH", record)
+                if (rows and first_row > rows) or rows * columns > size_limits.MAX_CELLS:
+                    raise ValueError("a sheet declares cells that cannot exist")
+        spanned += times * height * width
     return spanned, filled

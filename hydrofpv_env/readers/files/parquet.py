@@ -58,6 +58,6 @@ def parquet_rows(content: bytes, notes: Notes) -> Iterator[tuple[int, Sequence[s
             row += batch.num_rows
     except InputError:
         raise
-    except (pa.ArrowException, OSError, ValueError, LookupError, OverflowError) as error:
+    except (pa.ArrowException, OSError, ValueError, LookupError, OverflowError, NotImplementedError) as error:
         reason = " ".join(str(error).split())[:200]
         raise InputError(f"This Parquet file is damaged or locked ({reason}).") from error

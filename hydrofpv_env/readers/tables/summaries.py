@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from hydrofpv_env.readers.cells.dates import looks_like_date
 from hydrofpv_env.readers.cells.measures import words
 from hydrofpv_env.readers.cells.numbers import Mask
 from hydrofpv_env.readers.notes import NoSeriesError, Notes, listing
@@ -48,5 +49,8 @@ def without_summaries(cells: pd.DataFrame, notes: Notes) -> pd.DataFrame:
         raise NoSeriesError("No rows of data were found, only totals.")
     if not summary.any():
         return cells
-    notes.add(f"Summary rows were left out: {summary.sum():,}, the first on line {cells.index[summary][0]}.")
+    # With a start and an end, "Base" or "Peak" may be a forward product.
+    has_span = any(sum(map(looks_like_date, row)) > 1 for row in cells[summary].to_numpy()[:200])
+    remark = f"Summary rows were left out: {summary.sum():,}, the first on line {cells.index[summary][0]}."
+    (notes.caveat if has_span else notes.add)(remark)
     return cells[~summary]

@@ -8,14 +8,16 @@ import pandas as pd
 
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.readers.cells.date_column import parse_dates, proven_order
-from hydrofpv_env.readers.cells.dates import DAY_S, HOUR_S, looks_like_date
+from hydrofpv_env.readers.cells.dates import DATE_WORD, DAY_S, HOUR_S, looks_like_date
 from hydrofpv_env.readers.cells.measures import words
-from hydrofpv_env.readers.notes import Notes, listing, offering_time_options, option
+from hydrofpv_env.readers.notes import NoSeriesError, Notes, listing, option
 from hydrofpv_env.readers.options import Options
+from hydrofpv_env.readers.tables.column_names import names_kind
 from hydrofpv_env.readers.tables.table import Table
 from hydrofpv_env.readers.timing.periods import (
     HOUR_WORD,
     Stamps,
+    counter_columns,
     date_columns,
     holds_counts,
     is_clock_time,
@@ -39,6 +41,7 @@ _ISSUED = re.compile(
 _SURELY_ISSUED = r"(time of )?issued?([ _]?(at|on|time|date))?|as[ _]?of|published([ _]at)?"
 _ISSUED_REMARK = re.compile(rf"(?im)^[# ]*(?:[^\W\d]+ )*?(?:{_SURELY_ISSUED})[:=,; ]+(?P<time>\d[^,;\n]*)")
 _WIDEST_OFFSET_S = 14 * HOUR_S
+_NEAR_DAYS = 730
 
 
 @dataclass(frozen=True)
@@ -53,14 +56,27 @@ class ForecastTimes:
 def _timed_columns(table: Table, options: Options) -> list[str]:
     """The columns that hold dates, in any spelling."""
 
-    def is_timed(name: str) -> bool:
-        if options.time_format and fits_format(table, name, options.time_format):
-            return True
-        named = re.search(r"date|time|start|\bend\b", words(name)) or _ISSUED.search(words(name))
-        return bool(table.sample(name)) and serial_dates(table, name, is_time=bool(named)) is not None
-
     dated = date_columns(table)
-    return [name for name in table.names if name in dated or is_timed(name)]
+    if options.time_format:
+        dated += [name for name in table.names if fits_format(table, name, options.time_format)]
+    counts = {
+        name: dates.parts["day"].median()
+        for name in table.names
+        if not any(names_kind(name, kind) for kind in ("price", "flow", "power"))
+        and (dates := serial_dates(table, name, is_time=True))
+    }
+    named = [
+        name
+        for name in counts
+        if DATE_WORD.search(words(name)) or _ISSUED.search(words(name)) or label_of(name)
+    ]
+    # Under any other name, numbers are times if they are Unix minutes, or near those of a named column.
+    dated += [
+        name
+        for name, day in counts.items()
+        if any(abs(day - counts[other]) < _NEAR_DAYS for other in named) or serial_dates(table, name, False)
+    ]
+    return [name for name in table.names if name in dated]
 
 
 def _holds_clock(table: Table, name: str) -> bool:
@@ -181,6 +197,31 @@ def _ask_about(unexplained: list[str], times: ForecastTimes, options: Options, n
         notes.caveat(f"{remark} If they say when a row became known, set {option('issued_column')}.")
 
 
+def _start_stamps(
+    table: Table, timed: list[str], issued: list[str], options: Options, order: str | None, notes: Notes
+) -> Stamps:
+    """When each row starts. `timed` are the columns of dates that have no other role."""
+    starts = [name for name in timed if label_of(name) == "start"]
+    hidden = list(issued)
+    if starts and not options.time_column:
+        hidden += [name for name in timed if name not in starts]  # one that is finer would be chosen
+    if issued and timed and not options.time_column and not table.cells.duplicated([*issued, *timed]).any():
+        # The dates need no hour, so a column that counts hours is the time from the issue on.
+        hidden += [name for name in counter_columns(table) if table.cells[timed[0]].nunique() > 1]
+    try:
+        return find_stamps(
+            table.only(name for name in table.names if name not in hidden), notes, options, order
+        )
+    except NoSeriesError as error:
+        if not issued:
+            raise
+        raise InputError(
+            f"{issued[0]!r} was read as the time of issue, and no column says when each row starts. Add one, "
+            f"or name it with {option('time_column')} and give its {option('time_format')}. "
+            f"If {issued[0]!r} is the start, set {option('issued_column')} to {NONE}."
+        ) from error
+
+
 def find_forecast_times(
     table: Table, options: Options, usual_order: str | None, is_published: bool, notes: Notes
 ) -> ForecastTimes:
@@ -200,23 +241,25 @@ def find_forecast_times(
     if not options.end_column and not is_published:
         end = _end_columns(table, [name for name in stated("time_column")[:1] + timed if name not in issued])
         end = [name for name in end if name not in taken]
-    rest = table.only(name for name in table.names if name not in issued + end)
+    rest = table.only(name for name in table.names if name not in end)
+    spare = [] if is_published else [name for name in timed if name not in issued + end]
     # The columns settle the order of day and month together.
     order = proven_order(cell for name in date_columns(table) for cell in table.cells[name].unique())
     options = replace(options, date_order=options.date_order or order)
-    starts = [name for name in timed if name in rest.names and label_of(name) == "start"]
-    # Without this, a column of issues that is finer than the starts would be taken for them.
-    rivals = [name for name in timed if starts and not options.time_column and name not in starts]
-    asked = rest if is_published else rest.only(name for name in rest.names if name not in rivals)
-    start = find_stamps(asked, notes, options, usual_order)
-    with offering_time_options():
-        issued_at, ends_at = (
-            _column_stamps(table, names, options, start.date_order, notes) if names else None
-            for names in (issued, end)
-        )
+    start = _start_stamps(rest, spare, issued, options, usual_order, notes)
+
+    def stamps_of(names: list[str], key: str) -> Stamps | None:
+        try:
+            return _column_stamps(table, names, options, start.date_order, notes) if names else None
+        except InputError as error:
+            error.args = (f"{error} {option(key)} names another column, or {NONE}.",)
+            raise
+
+    issued_at, ends_at = stamps_of(issued, "issued_column"), stamps_of(end, "end_column")
     times = ForecastTimes(start, issued_at, ends_at)
-    others = [name for name in timed if name in rest.names and name != start.columns[0]]
-    unexplained = [name for name in others if not is_published and not _repeats(table, name, times, options)]
+    unexplained = [
+        name for name in spare if name != start.columns[0] and not _repeats(table, name, times, options)
+    ]
     if unexplained:
         _ask_about(unexplained, times, options, notes)
     given = [stamps.wall_s.to_numpy() for stamps in (issued_at, ends_at) if stamps]

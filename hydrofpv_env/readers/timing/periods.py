@@ -66,7 +66,7 @@ class Stamps:
         """A number for each row, which rows share only if they tell of the same thing."""
         if "version" not in self.parts:
             return self.wall_s.to_numpy()
-        return self.parts.groupby([self.wall_s.to_numpy(), "version"]).ngroup().to_numpy(float)
+        return np.asarray(self.parts.groupby([self.wall_s.to_numpy(), "version"]).ngroup(), float)
 
     def rows(self, keep: Mask | npt.NDArray[np.intp]) -> "Stamps":
         return replace(self, parts=self.parts.iloc[keep])

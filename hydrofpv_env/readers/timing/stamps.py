@@ -55,7 +55,7 @@ def serial_dates(table: Table, name: str, is_time: bool) -> Dates | None:
 
     Unless the column `is_time`, only Unix times of whole minutes count: no measurement is like them.
     """
-    if not all(map(looks_like_number, table.sample(name))):
+    if not all(map(looks_like_number, table.sample(name) or [""])):
         return None
     numbers = pd.to_numeric(table.cells[name].str.replace(",", "."), errors="coerce").to_numpy(float)
     for low, high, (unit_s, at_1970) in _SERIALS:
@@ -63,6 +63,10 @@ def serial_dates(table: Table, name: str, is_time: bool) -> Dates | None:
             on_minutes = not at_1970 and not (np.round(numbers * unit_s) % 60).any()
             return Dates(counted_parts(numbers, unit_s, at_1970)) if is_time or on_minutes else None
     return None
+
+
+def _serials(table: Table, names: list[str], is_time: bool) -> list[tuple[tuple[str, ...], Dates]]:
+    return [((name,), dates) for name in names if (dates := serial_dates(table, name, is_time))]
 
 
 def _holds(table: Table, name: str, pattern: str) -> bool:
@@ -155,6 +159,11 @@ def _date_sources(
     """Each set of columns that gives the date. If the user `named` some, only those are asked."""
     asked = table.only(named) if named else table
     dated = _dated_columns(asked)
+    timely = [name for name in asked.names if named or DATE_WORD.search(words(name)) or label_of(name)]
+    if not named and all(BOOKKEEPING.search(words(name)) for name in dated):
+        # The day of an export must not stand in for times that are numbers.
+        own = [name for name in timely if not BOOKKEEPING.search(words(name))]
+        dated = [] if _serials(table, own, is_time=True) else dated
     refusals = []
     found = False
     for name in dated:
@@ -171,11 +180,8 @@ def _date_sources(
     if found:
         return
     in_parts = _dates_in_parts(table if len(named) < 2 else asked)
-    timely = [name for name in asked.names if named or DATE_WORD.search(words(name))]
-    serials = [((name,), dates) for name in timely if (dates := serial_dates(table, name, is_time=True))]
-    if not serials and not in_parts:
-        serials = [((name,), dates) for name in asked.names if (dates := serial_dates(table, name, False))]
-    yield from serials
+    serials = _serials(table, timely, is_time=True)
+    yield from serials if serials or in_parts else _serials(table, asked.names, is_time=False)
     if in_parts and not (named and serials):
         yield in_parts
 

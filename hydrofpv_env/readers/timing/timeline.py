@@ -237,9 +237,20 @@ def short_starts(line: Timeline, zone: dt.tzinfo) -> Floats:
     if line.is_absolute:
         return np.asarray(wall_s - offset_s - back_s)
     starts = _localize_rows(wall_s - back_s, line, zone)
-    if line.at_end:
-        starts = _best_by_day(line, zone, starts)
+    starts = (_best_by_day if line.at_end else _counted_on_long_days)(line, zone, starts)
     return np.where(np.isnan(offset_s), starts, wall_s - offset_s - back_s)
+
+
+def _counted_on_long_days(line: Timeline, zone: dt.tzinfo, by_clock: Floats) -> Floats:
+    """Starts that reach 24:00, and do so only on days of 25 hours, count the time since midnight."""
+    days, seconds = line.stamps.parts["day"].to_numpy(), line.stamps.parts["seconds"].to_numpy()
+    counted = np.isin(days, days[seconds >= DAY_S])
+    if not counted.any():
+        return by_clock
+    opens, closes = (_localize((days + shift) * DAY_S, zone, skip=False) for shift in (0, 1))
+    return (
+        np.where(counted, opens + seconds, by_clock) if (closes - opens > DAY_S)[counted].all() else by_clock
+    )
 
 
 def _best_by_day(line: Timeline, zone: dt.tzinfo, by_label: Floats) -> Floats:

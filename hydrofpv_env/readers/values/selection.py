@@ -26,6 +26,7 @@ _BOOKKEEPING = re.compile(
 )
 _GENERIC = re.compile(r"(values?|result|wert|valeur|valor|verdi|värde|mean)\b.*")
 _PLACE = re.compile(r"node|station|site|gauge|location|area|zone|region|hub|country|point|\b(id|name)\b")
+_MEMBER = re.compile(r"member|ensemble|scenario|trace|quantile|percentile|reali[sz]ation")
 _PARAMETER = r"param(eter)?|(parameter|variable)([ _]?name([ _]?eng)?)?|sensor_type"
 # In a long table, the rows that hold the whole price or the mean flow rather than a part or a level.
 _MAIN_ROWS = {
@@ -138,6 +139,7 @@ def _label_columns(table: Table, stamps: Stamps, column: str) -> list[str]:
             not is_numeric(table.sample(name))
             or _PLACE.search(words(name))
             or _BOOKKEEPING.search(words(name))
+            or (_MEMBER.search(words(name)) and 2 * table.cells[name].nunique() <= len(table.cells))
             or _holds_codes(table, name)
         )
     ]

@@ -21,7 +21,7 @@ from hydrofpv_env.scenarios.custom.sources import source_parts
 TIME_COLUMNS = ("issued", "start", "end")
 
 
-def _issue_minutes(rows: pd.DataFrame) -> "pd.Series[int]":
+def _issue_minutes(rows: pd.DataFrame) -> "pd.Series[float]":
     # An issue at 13:00:30 is not known at 13:00.
     minutes = minutes_of(rows["issued"] + pd.Timedelta(seconds=59))
     return pd.Series(np.where(rows["issued"].isna(), ALWAYS, minutes), rows.index)

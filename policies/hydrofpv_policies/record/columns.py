@@ -117,7 +117,7 @@ def by_plant(table: Table, plants: Sequence[str], columns: Sequence[str]) -> lis
     if label is None:
         return [(table, column) for column in columns or _by_name(table, plants)]
     present = [cell for cell in table.cells[label].unique() if cell]
-    if len(plants) == len(present) == 1:
+    if len(plants) == 1 >= len(present):
         parts = [table]
     elif set(map(_key, present)) == set(map(_key, plants)):
         parts = [_labelled(table, label, plant) for plant in plants]

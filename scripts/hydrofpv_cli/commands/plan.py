@@ -74,8 +74,8 @@ def command(
     from hydrofpv_env.errors import InputError
     from hydrofpv_policies import plan
 
-    files = {"price": [] if price_forecast is None else [price_forecast]}
-    sources = _sources(files | {"inflow": inflow_forecast or [], "solar": solar_forecast or []}, layout)
+    named = {"price": [] if price_forecast is None else [price_forecast]}
+    sources = _sources(named | {"inflow": inflow_forecast or [], "solar": solar_forecast or []}, layout)
     arguments: dict[str, Any] = {
         "at": at,
         "storage_m3": storage_m3,

@@ -53,6 +53,11 @@ TABLES = {
     "in UTC": table("issued (UTC),start,price", "{0:%Y-%m-%d} 05:00,{1:%Y-%m-%d},{2}"),
     "in cents": table("issued;start;ct/kWh", "{0};{1};{2}e-1"),
     "on two clocks": table("issued,start,start (UTC),price", "{0},{1:%F} 00:00+02:00,{1:%F} 00:00+02:00,{2}"),
+    "with hours ahead": table("issued,day,lead hour,price", "{0},{1:%F},{1.day}0,{2}"),
+    "as a spreadsheet's numbers": [
+        "issued,from,price",
+        *(f"{45412 + row[0].day + 7 / 24},{45412 + row[1].day},{row[2]}" for row in ROWS),
+    ],
     "in JSON": [
         json.dumps(
             [
@@ -88,6 +93,11 @@ def test_a_column_of_times_is_left_out_only_on_the_users_word(read):
     with pytest.raises(InputError, match="--end-column"):
         read(*lines, issued_column="none")
     assert seen(read(*lines, issued_column="none", end_column="none"), "2024-05-14", 1) == 60.5
+
+
+def test_a_table_whose_only_times_are_those_of_issue_says_so(read):
+    with pytest.raises(InputError, match="no column says when each row starts"):
+        read(*table("issued,days ahead,price", "{0},{1.day},{2}"))
 
 
 def test_a_stated_format_serves_all_columns_of_time(read):
@@ -139,6 +149,18 @@ def test_another_currency_than_the_scenarios_is_refused(read, name, money):
     with pytest.raises(InputError, match=f"in {money}, and the scenario's are in EUR"):
         read(*table(f"issued,start,{name}"))
     assert_sees_each_issue_in_its_time(read(*table(f"issued,start,{name}"), currency=None))
+
+
+def test_a_currency_in_the_title_counts_too(read):
+    with pytest.raises(InputError, match="in SEK"):
+        read("Forwards in SEK", *table("issued,start,price"))
+
+
+def test_the_members_of_an_ensemble_are_series_to_choose_from(read):
+    lines = table("issued,start,member,price", "{0},{1},1,{2}") + table("", "{0},{1},2,33")
+    with pytest.raises(InputError, match=r"told apart by 'member'.*--node"):
+        read(*lines)
+    assert_sees_each_issue_in_its_time(read(*lines, node=1))
 
 
 def test_a_code_for_a_missing_value_is_a_gap(read):

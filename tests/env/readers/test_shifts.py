@@ -28,6 +28,12 @@ def test_ranges_that_count_a_days_hours_keep_their_order(write, days, between):
     assert values.index.tolist() == hours_from(next(iter(days)), len(rows))
 
 
+def test_starts_that_count_on_to_24_fill_the_long_day(write):
+    rows = [f"2024-10-27,{hour:02}:00,{50 + hour}" for hour in range(25)]
+    values = read_series(write("day,time,price", *rows), "price", timezone=ZONE).values
+    assert (values.index.tolist(), values.tolist()) == (hours_from("2024-10-27", 25), list(range(50, 75)))
+
+
 def test_an_autumn_day_without_its_repeated_hour_gets_a_warning(write):
     rows = [f"2024-10-27 {hour:02}:00,50" for hour in range(24)]
     with pytest.warns(DataWarning, match="repeat 01:00 on 2024-10-27.*--timezone"):

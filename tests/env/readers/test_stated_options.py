@@ -26,6 +26,7 @@ LAYOUTS = {
     "periods": ("id", lambda t: f"{t:%Y%m%d}#{t.hour + 1}", None, "%Y%m%d#%N"),
     "an offset": ("x", lambda t: f"{t.tz_convert('Etc/GMT-3'):%I%p %z %m~%d~%Y}", "x", "%I%p %z %m~%d~%Y"),
     "a count": ("x,y", lambda t: f"{t.timestamp():.0f},{t.timestamp() + 7200:.0f}", "x", "unix"),
+    "a range": ("r", lambda t: f"{t:%y~%j %H}..{t.hour + 1}", "r", "%y~%j %H..%H"),
     "no header": ("", lambda t: f"{t:%H@%d~%m~%Y}", "column 1", "%H@%d~%m~%Y"),
     "names alone": ("d,n,m", lambda t: f"{t:%Y-%m-%d},{t.hour + 1},{23 - t.hour}", "d,n", None),
     "the hour alone": ("d,n,hour", lambda t: f"{t:%Y-%m-%d},{t.hour + 1},{23 - t.hour}", "n", None),
@@ -70,9 +71,7 @@ def test_times_that_are_not_understood_are_refused_with_the_way_out(write, name)
         read_series(write(*table_of(name)[0]), "price")
 
 
-@pytest.mark.parametrize(
-    ("time_format", "cause"), [("%Y %q", "%q"), ("%H:%M", "a year"), ("%Y%m%Y", "twice")]
-)
+@pytest.mark.parametrize(("time_format", "cause"), [("%Y %q", "%q"), ("%H:%M", "a year")])
 def test_a_wrong_format_is_refused_before_any_file_is_opened(time_format, cause):
     with pytest.raises(InputError, match=cause):
         read_series("absent.csv", "price", time_format=time_format)
