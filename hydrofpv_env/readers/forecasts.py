@@ -12,7 +12,7 @@ import pandas as pd
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.readers.cells.dates import DAY_S, HOUR_S
 from hydrofpv_env.readers.cells.measures import Unit, find_currency, find_units, may_be_in, words
-from hydrofpv_env.readers.cells.numbers import Floats, is_numeric
+from hydrofpv_env.readers.cells.numbers import Floats, Mask, is_numeric
 from hydrofpv_env.readers.files.sources import Source, describe, find_files
 from hydrofpv_env.readers.notes import Notes, naming, option
 from hydrofpv_env.readers.options import Options
@@ -23,14 +23,15 @@ from hydrofpv_env.readers.tables.column_names import names_other_kind
 from hydrofpv_env.readers.timing.hourly import average_by_hour, warn_of_split_hours
 from hydrofpv_env.readers.timing.issues import find_forecast_times
 from hydrofpv_env.readers.timing.periods import Stamps
+from hydrofpv_env.readers.timing.placing import place
 from hydrofpv_env.readers.timing.timeline import (
+    MONTH_S,
     Timeline,
     as_seconds,
     as_times,
     instants,
     is_regular,
     near_clock_change,
-    place,
     require_regular,
 )
 from hydrofpv_env.readers.timing.zone_choice import choose_zones
@@ -67,6 +68,14 @@ def _unit(selection: Selection, kind: str, options: Options, notes: Notes) -> Un
     return parse_unit(usual, series_kind)
 
 
+def _from_own_stamps(line: Timeline, stamps: Stamps) -> Timeline:
+    """An issue's long rows start at their stamps, where a series' would fill calendar days or months."""
+    closes_day = stamps.parts["seconds"].min() >= DAY_S - 60
+    if line.step_s < DAY_S or stamps.monthly or closes_day:
+        return line
+    return replace(line, stamps=stamps, step_s=DAY_S if line.step_s == MONTH_S else line.step_s)
+
+
 def _read_file(source: Source, kind: str, options: Options, sibling_order: str | None, notes: Notes) -> _File:
     series_kind = _KINDS[kind][0]
     table, publisher = open_table(source, series_kind, options, notes)
@@ -86,6 +95,8 @@ def _read_file(source: Source, kind: str, options: Options, sibling_order: str |
     if kind == "price" and options.unit is None and piece.currency is None:
         codes = re.findall(r"(?:\bin |\(|(?i:currency)\W+)([A-Z]{3})\b", table.preamble)
         piece = replace(piece, currency=find_currency(" ".join(codes)))
+    if times.issued and options.stamp is None:
+        piece = replace(piece, line=_from_own_stamps(piece.line, selection.stamps))
     issued, end = (stamps and stamps.rows(selection.rows) for stamps in (times.issued, times.end))
     return _File(piece, issued, end)
 
@@ -151,6 +162,16 @@ def _stated_ends(file: _File, end: Stamps, issue: Floats, zone: dt.tzinfo, notes
     return instants(replace(end, parts=end.parts.assign(seconds=seconds)), zone)
 
 
+def _is_step_at_clock_change(line: Timeline, end: Stamps, zone: dt.tzinfo) -> Mask:
+    """Rows of one step, whose ends do not say on which side of a change of the clocks they lie."""
+    on_clock_s = end.wall_s.to_numpy() - line.stamps.wall_s.to_numpy()
+    are_steps = line.step_s <= HOUR_S and np.median(on_clock_s) == line.step_s
+    one_step = (
+        np.isin(on_clock_s - line.step_s, (-HOUR_S, 0, HOUR_S)) & end.parts["offset_s"].isna().to_numpy()
+    )
+    return np.asarray(are_steps & one_step & near_clock_change(line.stamps, zone))
+
+
 def _has_lone_rows(line: Timeline, issue: Floats) -> bool:
     """Whether some issue is a single row of a regular table, whose step then gives the row its length."""
     return bool(
@@ -172,15 +193,8 @@ def _rows(file: _File, zone: dt.tzinfo, options: Options, notes: Notes) -> pd.Da
     at = rows["row"].to_numpy()
     if file.end:
         ends = _stated_ends(file, file.end, issue, clock(file.end), notes)[at]
-        if line.step_s <= HOUR_S and file.end.parts["offset_s"].isna().all():
-            # An end in or beside the hour that the clocks change does not say which side it is on.
-            on_clock_s = (file.end.wall_s.to_numpy() - line.stamps.wall_s.to_numpy())[at]
-            one_step = np.isin(on_clock_s - line.step_s, (-HOUR_S, 0, HOUR_S))
-            doubtful = one_step & near_clock_change(line.stamps, zone)[at]
-            ends = np.where(
-                doubtful & (np.median(on_clock_s) == line.step_s), rows["start_s"] + line.step_s, ends
-            )
-        rows["end_s"] = ends
+        one_step = _is_step_at_clock_change(line, file.end, zone)[at]
+        rows["end_s"] = np.where(one_step, rows["start_s"] + line.step_s, ends)
     own_s = (rows["end_s"] - rows["start_s"]).to_numpy()
     has_lengths = line.at_end or line.stamps.monthly or line.stamps.parts["length_s"].notna().all()
     is_series = not file.issued and (

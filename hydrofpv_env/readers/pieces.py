@@ -20,8 +20,9 @@ from hydrofpv_env.readers.publishers.matching import published_table
 from hydrofpv_env.readers.tables.table import Table
 from hydrofpv_env.readers.timing.cutoff import starts_before
 from hydrofpv_env.readers.timing.periods import Stamps
+from hydrofpv_env.readers.timing.placing import place
 from hydrofpv_env.readers.timing.stamps import find_stamps
-from hydrofpv_env.readers.timing.timeline import Timeline, make_timeline, place, require_regular
+from hydrofpv_env.readers.timing.timeline import Timeline, make_timeline, require_regular
 from hydrofpv_env.readers.timing.wide import lengthen
 from hydrofpv_env.readers.values.column_units import choose_currency, choose_unit, parse_unit
 from hydrofpv_env.readers.values.selection import choose_column, choose_rows, names_rows

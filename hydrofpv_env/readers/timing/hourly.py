@@ -12,7 +12,8 @@ from hydrofpv_env.readers.cells.dates import DAY_S, HOUR_S, TimeOfDay
 from hydrofpv_env.readers.cells.numbers import Mask
 from hydrofpv_env.readers.notes import Notes, option
 from hydrofpv_env.readers.timing.periods import Stamps
-from hydrofpv_env.readers.timing.timeline import as_seconds, as_times, make_timeline, place, usual_step_s
+from hydrofpv_env.readers.timing.placing import place
+from hydrofpv_env.readers.timing.timeline import as_seconds, as_times, make_timeline, usual_step_s
 from hydrofpv_env.readers.zones import get_zone
 from hydrofpv_env.support import size_limits
 

@@ -197,6 +197,12 @@ def _ask_about(unexplained: list[str], times: ForecastTimes, options: Options, n
         notes.caveat(f"{remark} If they say when a row became known, set {option('issued_column')}.")
 
 
+def _has_a_row_a_date(table: Table, issued: list[str], timed: list[str]) -> bool:
+    """Whether most rows share their issue with another, and none its date too."""
+    shares_issue = table.cells.duplicated(issued, keep=False).mean() > 0.5
+    return bool(shares_issue and not table.cells.duplicated([*issued, *timed]).any())
+
+
 def _start_stamps(
     table: Table, timed: list[str], issued: list[str], options: Options, order: str | None, notes: Notes
 ) -> Stamps:
@@ -205,9 +211,8 @@ def _start_stamps(
     hidden = list(issued)
     if starts and not options.time_column:
         hidden += [name for name in timed if name not in starts]  # one that is finer would be chosen
-    if issued and timed and not options.time_column and not table.cells.duplicated([*issued, *timed]).any():
-        # The dates need no hour, so a column that counts hours is the time from the issue on.
-        hidden += [name for name in counter_columns(table) if table.cells[timed[0]].nunique() > 1]
+    if issued and timed and not options.time_column and _has_a_row_a_date(table, issued, timed):
+        hidden += counter_columns(table)  # such a column counts the hours from the issue on
     try:
         return find_stamps(
             table.only(name for name in table.names if name not in hidden), notes, options, order

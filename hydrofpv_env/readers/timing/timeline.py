@@ -1,4 +1,4 @@
-"""Turns stamps on a local clock into intervals of real time, across clock changes."""
+"""Settles the step and the meaning of stamps, and finds their instants across clock changes."""
 
 import datetime as dt
 from dataclasses import dataclass, replace
@@ -191,17 +191,17 @@ def require_regular(line: Timeline) -> None:
 def instants(stamps: Stamps, zone: dt.tzinfo) -> Floats:
     """UTC seconds of stamps that stand alone. In the hour that autumn repeats, they mean the later pass."""
     wall_s, offset_s = stamps.wall_s.to_numpy(), stamps.parts["offset_s"].to_numpy()
-    return np.where(np.isnan(offset_s), _localize(wall_s, zone, first=False, skip=False), wall_s - offset_s)
+    return np.where(np.isnan(offset_s), localize(wall_s, zone, first=False, skip=False), wall_s - offset_s)
 
 
 def near_clock_change(stamps: Stamps, zone: dt.tzinfo) -> Mask:
     """Whether each stamp is on a day whose clocks change, or at the midnight that closes one."""
     days = (stamps.wall_s.to_numpy() - 1) // DAY_S
-    opens, closes = (_localize((days + shift) * DAY_S, zone, skip=False) for shift in (0, 1))
+    opens, closes = (localize((days + shift) * DAY_S, zone, skip=False) for shift in (0, 1))
     return np.asarray(closes - opens != DAY_S)
 
 
-def _localize(wall_s: Floats, zone: dt.tzinfo, *, first: bool = True, skip: bool = True) -> Floats:
+def localize(wall_s: Floats, zone: dt.tzinfo, *, first: bool = True, skip: bool = True) -> Floats:
     """UTC seconds. A time that the clocks skip is NaN if `skip`, and else the moment of the change."""
     times = as_times(wall_s).tz_localize(
         zone, ambiguous=np.full(len(wall_s), first), nonexistent="NaT" if skip else "shift_forward"
@@ -210,8 +210,8 @@ def _localize(wall_s: Floats, zone: dt.tzinfo, *, first: bool = True, skip: bool
 
 
 def _localize_rows(wall_s: Floats, line: Timeline, zone: dt.tzinfo) -> Floats:
-    """As `_localize`, with each row of a repeated hour given to its first or its second pass."""
-    early, late = _localize(wall_s, zone), _localize(wall_s, zone, first=False)
+    """As `localize`, with each row of a repeated hour given to its first or its second pass."""
+    early, late = localize(wall_s, zone), localize(wall_s, zone, first=False)
     early, late = np.minimum(early, late), np.maximum(early, late)
     rows: list[int] = np.flatnonzero(late > early).tolist()
     if np.median(np.diff(wall_s, append=wall_s[-1])) < 0:
@@ -247,7 +247,7 @@ def _counted_on_long_days(line: Timeline, zone: dt.tzinfo, by_clock: Floats) -> 
     counted = np.isin(days, days[seconds >= DAY_S])
     if not counted.any():
         return by_clock
-    opens, closes = (_localize((days + shift) * DAY_S, zone, skip=False) for shift in (0, 1))
+    opens, closes = (localize((days + shift) * DAY_S, zone, skip=False) for shift in (0, 1))
     return (
         np.where(counted, opens + seconds, by_clock) if (closes - opens > DAY_S)[counted].all() else by_clock
     )
@@ -262,7 +262,7 @@ def _best_by_day(line: Timeline, zone: dt.tzinfo, by_label: Floats) -> Floats:
     wall_s = line.stamps.wall_s.to_numpy()
     counted = line.stamps.period_s is not None
     days = line.stamps.parts["day"].to_numpy() if counted else (wall_s - 1) // DAY_S
-    opens, closes = (_localize((days + shift) * DAY_S, zone, skip=False) for shift in (0, 1))
+    opens, closes = (localize((days + shift) * DAY_S, zone, skip=False) for shift in (0, 1))
     readings = [by_label]
     changing = np.flatnonzero(closes - opens != DAY_S)
     if changing.size:
@@ -290,113 +290,3 @@ def _loses_a_value(line: Timeline, starts: Floats, rows: npt.NDArray[np.intp]) -
     values, lost = line.values[ordered], np.isnan(starts[ordered])
     between = np.abs(values - (np.roll(values, 1) + np.roll(values, -1)) / 2) <= 0.0051
     return bool((lost & ~between & (values != 0)).any())
-
-
-def _long_intervals(line: Timeline, zone: dt.tzinfo, calendar: dt.tzinfo | None) -> tuple[Floats, Floats]:
-    """Days, weeks or months."""
-    wall_s = line.stamps.wall_s.to_numpy()
-    offset_s = np.nan_to_num(line.stamps.parts["offset_s"].to_numpy())
-    on_utc = line.is_absolute or (line.stamps.zones == ("UTC",) and zone == dt.UTC)
-    in_utc = on_utc and not offset_s.any()
-    if calendar and line.is_absolute:
-        # Such a stamp is the middle of its day, which at a far offset has another date.
-        local_s = as_seconds(
-            as_times(wall_s - offset_s).tz_localize("UTC").tz_convert(calendar).tz_localize(None)
-        )
-        wall_s = np.where(np.abs(local_s % DAY_S - DAY_S / 2) <= HOUR_S, local_s, wall_s)
-    elif (wall_s % DAY_S).any() and line.step_s != MONTH_S and calendar is None:
-        # A day that turns at 09:00, or at another zone's midnight, runs from its stamp to the next one.
-        opens = wall_s - line.at_end * line.step_s
-        if not on_utc:
-            return _localize(opens, zone, skip=False), _localize(opens + line.step_s, zone, skip=False)
-        starts = opens - offset_s
-        ordered = np.append(np.unique(starts), np.inf)
-        following = ordered[np.searchsorted(ordered, starts, side="right")]
-        adjoins = np.abs(following - starts - line.step_s) <= HOUR_S
-        return starts, np.where(adjoins, following, starts + line.step_s)
-    days = (wall_s - line.at_end) // DAY_S
-    if line.step_s == MONTH_S:
-        if in_utc and (wall_s % DAY_S).any():  # 23:00 on the 31st is the next month's first midnight
-            days = (wall_s + DAY_S / 2) // DAY_S - line.at_end
-        opens, closes = _month_start(days, 0) * DAY_S, _month_start(days, 1) * DAY_S
-    else:
-        opens = (days + line.at_end) * DAY_S - line.at_end * line.step_s
-        closes = opens + line.step_s
-    clock = calendar or zone
-    if line.is_absolute and calendar is None:
-        # Each day closes on the offset of the day that follows it.
-        order = np.argsort(opens)
-        return opens - offset_s, closes - offset_s[order][
-            np.searchsorted(opens[order], closes, side="right") - 1
-        ]
-    return _localize(opens, clock, skip=False), _localize(closes, clock, skip=False)
-
-
-def _month_start(days: Floats, months_on: int) -> Floats:
-    months = days.astype(np.int64).astype("datetime64[D]").astype("datetime64[M]") + np.timedelta64(
-        months_on, "M"
-    )
-    return np.asarray(months.astype("datetime64[D]").astype(np.int64), float)
-
-
-def _tell_of_long_intervals(line: Timeline, calendar: dt.tzinfo | None, notes: Notes) -> None:
-    """Say where a day or a month was taken to begin, unless that is plain from its stamp."""
-    wall_s = line.stamps.wall_s.to_numpy()
-    days = wall_s // DAY_S
-    if line.step_s == MONTH_S:
-        if (_month_start(days, 0) * DAY_S != wall_s).any():
-            notes.add("Each value was held for a whole calendar month, whatever the day of its stamp.")
-    elif (wall_s % DAY_S).any() and calendar:
-        notes.add(f"Each value was held for its calendar day in {calendar}, as its publisher means it.")
-    elif (wall_s % DAY_S).any():
-        side = "up to" if line.at_end else "from"
-        notes.add(
-            f"The stamps are not at midnight, so each value was held {side} the time of its stamp. "
-            f"{option('stamp')} says whether that is its start or its end."
-        )
-
-
-def _warn_of_unfilled_repeat(line: Timeline, starts: Floats, zone: dt.tzinfo, notes: Notes) -> None:
-    """A file with no row for the repeated hour may be on another clock, and then its other hours are off."""
-    placed = np.unique(starts[~np.isnan(starts)])
-    if line.is_absolute or line.step_s > HOUR_S:
-        return
-    after_holes = placed[1:][np.diff(placed) == HOUR_S + line.step_s]
-    clock = as_times(after_holes - HOUR_S).tz_localize("UTC").tz_convert(zone).tz_localize(None)
-    wall_s = as_seconds(clock)
-    for hour in clock[_localize(wall_s, zone) != _localize(wall_s, zone, first=False)][:1]:
-        notes.caveat(
-            f"The clocks of {zone} repeat {hour:%H:%M} on {hour:%Y-%m-%d}, and the file has that hour once, "
-            f"which leaves a gap. If it keeps standard time or UTC all year, set {option('timezone')}."
-        )
-
-
-def place(line: Timeline, zone: dt.tzinfo, notes: Notes, calendar: dt.tzinfo | None = None) -> pd.DataFrame:
-    """Each row's `start_s` and `end_s` in UTC, its `value`, and its position `row`, indexed by line.
-
-    `calendar` is the zone whose days a publisher means, where its stamps are on another clock.
-    """
-    if line.step_s >= DAY_S:
-        starts, ends = _long_intervals(line, zone, calendar)
-        _tell_of_long_intervals(line, calendar, notes)
-    else:
-        starts = short_starts(line, zone)
-        # A range's own length is wrong across a clock change, and matters only if it is a long one.
-        lengths = line.stamps.parts["length_s"].to_numpy()
-        ends = starts + np.where(lengths <= HOUR_S, lengths, line.step_s)
-    lost = np.isnan(starts) & ~np.isnan(line.values)
-    lines = line.stamps.parts.index
-    if line.stamps.period_s and (beyond := lost & (line.stamps.parts["seconds"].to_numpy() > DAY_S)).any():
-        raise InputError(
-            f"Line {lines[beyond][0]} is in the 25th hour of a day that has no such hour in {zone}. "
-            f"Set {option('timezone')} to the file's clock."
-        )
-    if line.step_s < DAY_S and not lost.any():
-        _warn_of_unfilled_repeat(line, starts, zone, notes)
-    if lost.any():
-        notes.caveat(
-            f"Rows at times that the clocks skip in {zone} were left out: {lost.sum():,}, the first on line "
-            f"{lines[lost][0]}. If the file keeps standard time or UTC all year, set {option('timezone')}."
-        )
-    columns = {"start_s": starts, "end_s": ends, "value": line.values, "row": np.arange(len(starts))}
-    return pd.DataFrame(columns, index=lines)[~np.isnan(starts)]

@@ -20,8 +20,9 @@ from hydrofpv_env.readers.pieces import read_each
 from hydrofpv_env.readers.series import Reading, count_rows
 from hydrofpv_env.readers.timing.hourly import average_by_hour, find_gaps
 from hydrofpv_env.readers.timing.periods import Stamps
+from hydrofpv_env.readers.timing.placing import place
 from hydrofpv_env.readers.timing.stamps import find_stamps
-from hydrofpv_env.readers.timing.timeline import Timeline, as_times, make_timeline, place, require_regular
+from hydrofpv_env.readers.timing.timeline import Timeline, as_times, make_timeline, require_regular
 from hydrofpv_env.readers.timing.zone_choice import choose_zones
 from hydrofpv_env.readers.weather.columns import by_quantity, find_quantities, read_quantities
 from hydrofpv_env.readers.weather.formats import WeatherFile, open_weather

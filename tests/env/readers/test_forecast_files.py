@@ -181,6 +181,19 @@ def test_rows_of_different_lengths_each_last_until_the_next(read):
     assert seen(forecast, "2024-05-14", 480).tolist() == [50] * 144 + [51] * 168 + [52] * 120 + [53] * 48
 
 
+@pytest.mark.parametrize("starts", [["05-14 12:00", "05-15 12:00"], ["05-15 00:00", "06-15 00:00"]])
+def test_an_issues_long_rows_start_at_their_stamps(read, starts):
+    forecast = read("issued,start,price", *(f"2024-05-01,2024-{start},50" for start in starts))
+    assert sorted(forecast.start) == list(
+        minutes_of(pd.DatetimeIndex([f"2024-{s}" for s in starts], tz=ZONE))
+    )
+
+
+def test_issues_of_one_hour_each_keep_their_hour(read):
+    rows = [f"2024-05-13 {hour:02}:00,2024-05-14,{hour + 1},{50 + hour}" for hour in range(24)]
+    assert seen(read("issued,date,hour,price", *rows), "2024-05-14", 24).tolist() == list(range(50, 74))
+
+
 def test_a_forecasts_arrays_are_read_only_copies():
     given = np.array([0]), np.array([0]), np.array([60]), np.array([50.0])
     forecast = Forecast("price", None, *given)
