@@ -3,7 +3,7 @@
 import re
 
 from hydrofpv_env.readers.files.grid import read_grid
-from hydrofpv_env.readers.notes import Notes, offering_time_options
+from hydrofpv_env.readers.notes import Notes
 from hydrofpv_env.readers.options import Options
 from hydrofpv_env.readers.publishers.facts import Publisher
 from hydrofpv_env.readers.publishers.gauges import GAUGES
@@ -21,8 +21,7 @@ def published_table(content: bytes, options: Options, notes: Notes) -> tuple[Tab
     grid = read_grid(content, notes, options)
     for publisher in PUBLISHERS:
         grid = publisher.repair(grid) if publisher.repair else grid
-    with offering_time_options():
-        table = find_table(grid, notes, options)
+    table = find_table(grid, notes, options)
     for publisher in PUBLISHERS:
         marked = re.search(publisher.preamble, table.preamble, re.IGNORECASE | re.MULTILINE)
         if marked and all(map(table.matching, publisher.columns)):

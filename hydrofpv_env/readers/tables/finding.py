@@ -4,6 +4,7 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import NamedTuple
 
 import pandas as pd
@@ -15,7 +16,7 @@ from hydrofpv_env.readers.cells.numbers import ERROR_CELL, looks_like_number
 from hydrofpv_env.readers.cells.time_format import compile_format
 from hydrofpv_env.readers.files.grid import Grid
 from hydrofpv_env.readers.files.text import HEAD_ROWS
-from hydrofpv_env.readers.notes import NoSeriesError, Notes, listing, option
+from hydrofpv_env.readers.notes import NoSeriesError, Notes, listing, offering_time_options, option
 from hydrofpv_env.readers.options import Options
 from hydrofpv_env.readers.tables.summaries import SUMMARY, without_summaries
 from hydrofpv_env.readers.tables.table import Table
@@ -219,8 +220,14 @@ def _stated_layout(grid: Grid, names: tuple[str, ...], time_format: str) -> _Lay
     header_at, places = _named_places(head, names)
     fitting = (at for row in reversed(head) for at, cell in enumerate(row) if pattern.fullmatch(cell))
     places = places or list(itertools.islice(fitting, 1))
+    if not places and len(names) > 1:
+        return _found_layout(grid)  # the names may be parts of the header's
     if not places:
-        return _found_layout(grid)
+        example = listing(head[len(head) // 2], 6)
+        raise InputError(
+            f"No cell holds a time in the format {time_format!r}; one row is {example}. "
+            f"Correct {option('time_format')}, or name several columns with {option('time_column')}."
+        )
 
     def time_in(row: Row) -> str:
         return " ".join(row[at] for at in places if at < len(row))
@@ -246,7 +253,10 @@ def _stated_layout(grid: Grid, names: tuple[str, ...], time_format: str) -> _Lay
 
 
 def find_table(grid: Grid, notes: Notes, options: Options | None = None) -> Table:
-    """Leave out titles, footers, totals and repeated headers. Refuse a data row that is damaged."""
+    """Leave out titles, footers, totals and repeated headers. Refuse a data row that is damaged.
+
+    A table whose layout no option can change, such as a storage table, has no `options`.
+    """
     if grid.header_at is not None:
         return _under_known_header(grid, grid.header_at)
     if options and options.time_format:
@@ -254,7 +264,8 @@ def find_table(grid: Grid, notes: Notes, options: Options | None = None) -> Tabl
             grid, options.time_names, options.time_format
         )
     else:
-        position, header, units, start, is_data = _found_layout(grid)
+        with offering_time_options() if options else nullcontext():
+            position, header, units, start, is_data = _found_layout(grid)
     rows, lines, strays = [], [], []
     for row, line in zip(grid.rows[start:], grid.lines[start:], strict=True):
         if is_data(row) and not _is_comment(row):

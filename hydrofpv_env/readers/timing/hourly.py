@@ -39,7 +39,10 @@ def _refuse_conflict(one: "pd.Series[float]", other: "pd.Series[float]", zone: d
     when = pd.Timestamp(one["start_s"], unit="s", tz="UTC").tz_convert(zone)
     hint = ""
     if "file" in one:
-        hint = f" If the clocks go back then, set {option('timezone')}."
+        hint = (
+            f" If the clocks go back then, set {option('timezone')}. If another column tells the rows' times "
+            f"apart, add it to {option('time_column')}."
+        )
     return InputError(
         f"Two values disagree for {when:%Y-%m-%d %H:%M} ({zone}): {one['value']:g}{where(one)} and "
         f"{other['value']:g}{where(other)}. Keep one of them.{hint}"

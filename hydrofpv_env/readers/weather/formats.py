@@ -8,7 +8,7 @@ import pandas as pd
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.readers.cells.numbers import looks_like_number
 from hydrofpv_env.readers.files.grid import Grid
-from hydrofpv_env.readers.notes import Notes, offering_time_options, option
+from hydrofpv_env.readers.notes import Notes, option
 from hydrofpv_env.readers.options import Options
 from hydrofpv_env.readers.tables.finding import find_table
 from hydrofpv_env.readers.tables.table import Table
@@ -205,8 +205,7 @@ def _place(table: Table, names: str) -> float | None:
 
 def _general(grid: Grid, options: Options, notes: Notes) -> WeatherFile:
     """A table under ordinary names, which may still bear the marks of a service."""
-    with offering_time_options():
-        table = find_table(grid, notes, options)
+    table = find_table(grid, notes, options)
     latitude, longitude, altitude_m = (_place(table, names) for names in _PLACE_WORDS.values())
     file = WeatherFile("general table", table, latitude, longitude, altitude_m)
     if table.matching(r"G\(h\).*"):
