@@ -79,13 +79,16 @@ class Options(TableOptions):
         return tuple(map(clean, str(self.time_column).split(","))) if self.time_column else ()
 
 
-def taking(names: Sequence[str]) -> Callable[[_Reader], _Reader]:
-    """Spells out a reader's `**options` in its signature, for `help`, editors and the API reference."""
+def taking(names: Sequence[str], **own_types: object) -> Callable[[_Reader], _Reader]:
+    """Spells out a reader's `**options` in its signature, for `help`, editors and the API reference.
+
+    `own_types` are the types of those that `Options` lacks, or has in another form.
+    """
 
     def spell_out(reader: _Reader) -> _Reader:
         signature = inspect.signature(reader)
         *own, _ = signature.parameters.values()
-        types = {field.name: field.type for field in fields(Options)}
+        types = {field.name: field.type for field in fields(Options)} | own_types
         more = [
             inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=types[name])
             for name in (*names, "default_timezone")

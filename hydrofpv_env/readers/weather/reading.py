@@ -37,6 +37,9 @@ _FIRST_MADE_UP_YEAR = 2050
 
 # A name or a unit for each of some quantities: {"ghi": "Q"}, or ["ghi=Q"].
 ByQuantity = Mapping[str, str] | Sequence[str] | None
+_taking_weather_options = taking(
+    WEATHER_OPTIONS, latitude=float | None, longitude=float | None, column=ByQuantity, unit=ByQuantity
+)
 
 
 def _no_place() -> str:
@@ -166,23 +169,17 @@ def _join(
     return hours, _sun_minute(pieces[0], float(into_hour_s.mean()) / 60), counts
 
 
-@taking(TABLE_OPTIONS)
-def inspect_weather(
-    files: Files,
-    *,
-    latitude: float | None = None,
-    longitude: float | None = None,
-    column: ByQuantity = None,
-    unit: ByQuantity = None,
-    **options: Any,
-) -> tuple[Weather, Reading]:
+@_taking_weather_options
+def inspect_weather(files: Files, **options: Any) -> tuple[Weather, Reading]:
     """As `read_weather`, with an account of the reading, whose values are the GHI before filling.
 
     A place that is not known is NaN here, so that the rest can still be shown. So are the parts of the
     sunlight that could only be worked out from it.
     """
-    chosen, paths, notes = Options.of(options, WEATHER_OPTIONS), find_files(files), Notes()
+    latitude, longitude = options.pop("latitude", None), options.pop("longitude", None)
+    column, unit = options.pop("column", None), options.pop("unit", None)
     stated = by_quantity(column, "column"), by_quantity(unit, "unit")
+    chosen, paths, notes = Options.of(options, WEATHER_OPTIONS), find_files(files), Notes()
 
     def read(source: Source, order: str | None) -> _Piece:
         return _read_piece(source, len(paths) == 1, chosen, stated, order, notes)
@@ -225,16 +222,8 @@ def inspect_weather(
     )
 
 
-@taking(TABLE_OPTIONS)
-def read_weather(
-    files: Files,
-    *,
-    latitude: float | None = None,
-    longitude: float | None = None,
-    column: ByQuantity = None,
-    unit: ByQuantity = None,
-    **options: Any,
-) -> Weather:
+@_taking_weather_options
+def read_weather(files: Files, **options: Any) -> Weather:
     """Hourly weather from a file, a glob or a list of files.
 
     `timezone`, `latitude` and `longitude` replace what the file says, and a general table may need
@@ -242,9 +231,7 @@ def read_weather(
     other options are as in `read_series`. GHI and air temperature are enough: the rest is estimated or
     assumed, with a warning.
     """
-    weather, _ = inspect_weather(
-        files, latitude=latitude, longitude=longitude, column=column, unit=unit, **options
-    )
+    weather, _ = inspect_weather(files, **options)
     if math.isnan(weather.latitude + weather.longitude):
         raise InputError(f"{describe(find_files(files))}: {_no_place()}")
     return weather
