@@ -91,7 +91,7 @@ def plant_records(layout: Layout) -> Records:
     has_minimum = [
         np.any(plant.release_min_m3s) or "release_min_m3" in layout.features for plant in site.plants
     ]
-    records["owes_flow"] = (records["first_feeder"] >= 0) & has_minimum
+    records["owes_flow"] = (records["first_feeder"] >= 0) & np.array(has_minimum)
     return records
 
 
