@@ -24,7 +24,7 @@ from hydrofpv_env.scenario import LIMIT_SERIES, Episode, Scenario
 from hydrofpv_env.scenarios import BUILT_IN, load_scenario
 from hydrofpv_env.scenarios.custom import build, file
 from hydrofpv_env.scenarios.custom.alignment import HOUR, on_hours
-from hydrofpv_env.scenarios.custom.periods import whole_periods
+from hydrofpv_env.scenarios.custom.periods import count_training, whole_periods
 from hydrofpv_env.scenarios.custom.schema import Outline, outline_of
 from hydrofpv_env.scenarios.custom.sources import read_price_source
 from hydrofpv_env.site import Site
@@ -135,9 +135,23 @@ def _until(outline: Outline, at: object) -> Scenario:
     past = slice(0, int(hours.searchsorted(now)))
     years = whole_periods(hours, past, site, Notes()) if site.episode == "year" else []
     years = [period for period in years if not gaps[period.rows].any()]
-    return build.compose(
+    scenario = build.compose(
         outline, site, build.sunshine_of(outline, site, notes), hours, values, years, len(years), notes
     )
+    return scenario if site.episode == "year" else _with_training(scenario, past.stop, outline.test_from)
+
+
+def _with_training(scenario: Scenario, row: int, test_from: pd.Timestamp | None) -> Scenario:
+    """With the whole periods before `row` and before `test_from` as training episodes."""
+    (stand_in,), complete = scenario.episodes, scenario.complete_hours()
+    periods = whole_periods(
+        scenario.hours, slice(stand_in.start, max(row, stand_in.start)), scenario.site, Notes()
+    )
+    periods = [period for period in periods if complete[period.rows].all()]
+    if periods and test_from is not None:
+        periods = periods[: count_training(periods, scenario.hours, test_from, Notes())]
+    training = (dataclasses.replace(stand_in, split="train", **period._asdict()) for period in periods)
+    return scenario.replace(episodes=(stand_in, *training))
 
 
 def known_scenario(source: str | Path | Scenario | Mapping[str, Any], at: object, **options: Any) -> Scenario:
@@ -279,3 +293,15 @@ def present(scenario: Scenario, at: object, forecasts: tuple[Forecast, ...] = ()
         ),
         published,
     )
+
+
+def training_before(known: Scenario, now: Scenario) -> Scenario:
+    """What a plan may be fitted to, where `now` is the `present` of `known`.
+
+    That is `known` with the training episodes that are over, or else `now`, which holds the last weeks.
+    """
+    row = known.hours.searchsorted(now.hours[now.episodes[-1].start])
+    over = [episode for episode in known.episodes if episode.split != "test" and episode.rows.stop <= row]
+    if not over or known.site.episode == "year":
+        return now
+    return known.replace(episodes=over, windows=None, forecasts=now.forecasts)

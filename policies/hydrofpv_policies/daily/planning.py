@@ -17,14 +17,14 @@ from hydrofpv_env.kernel.batch import KEEP
 from hydrofpv_env.kernel.observation import summary_row
 from hydrofpv_env.options import OBSERVATION, EnvOptions, separate_options
 from hydrofpv_env.scenario import Scenario
-from hydrofpv_env.scenarios.as_of import known_scenario, present
+from hydrofpv_env.scenarios.as_of import known_scenario, present, training_before
 from hydrofpv_env.scenarios.custom.forecasts import forecast_of
 from hydrofpv_env.simulator import Simulator
 from hydrofpv_env.site import Site
 from hydrofpv_env.support.arrays import Floats
 from hydrofpv_env.tape.formulas import summed_downstream
 from hydrofpv_env.units import SECONDS_PER_HOUR
-from hydrofpv_policies.baselines.mpc import Mpc, MpcWeek
+from hydrofpv_policies.baselines.mpc import Mpc
 from hydrofpv_policies.daily import bids
 from hydrofpv_policies.daily.schedule import Plan
 from hydrofpv_policies.daily.state import State, checked_state, enter, starting_from
@@ -38,7 +38,7 @@ from hydrofpv_policies.registry import (
     name_of,
     observation_of,
 )
-from hydrofpv_policies.view import View
+from hydrofpv_policies.view import Reader, View
 
 
 def plan(
@@ -93,7 +93,8 @@ def plan(
             known.site, price=price_forecast, inflow=inflow_forecast_m3s, solar=solar_forecast_mw
         )
         now, published = present(known, at, given)
-        result = _run(starting_from(now, state), published, state, policy, options, allow_pickle)
+        training = training_before(known, now)
+        result = _run(starting_from(now, state), training, published, state, policy, options, allow_pickle)
     for each in caught:
         warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
     notes = (str(each.message) for each in caught if each.category is DataWarning)
@@ -153,14 +154,14 @@ def _choices(simulator: Simulator, view: View, row: int) -> Sequence[Floats]:
 
 
 def _hours(
-    env: HydroVectorEnv, obs: Any, act: Callable[[Any], Any], planner: Mpc, count: int, values: Floats
+    env: HydroVectorEnv, obs: Any, act: Callable[[Any], Any], reader: Reader, count: int, values: Floats
 ) -> tuple[pd.DataFrame, pd.DataFrame, float]:
     """The schedule, the bids and the expected revenue."""
-    scenario, plants, schedule, offers, revenue = env.scenario, planner.reader.plants, [], [], 0.0
+    scenario, plants, schedule, offers, revenue = env.scenario, reader.plants, [], [], 0.0
     # Water that a plant releases is still there for the plant below.
     costs = values - np.where(plants["downstream"] >= 0, values[plants["downstream"]], 0.0)
     for row in range(env.episodes[0].start, env.episodes[0].start + count):
-        choices = _choices(env.simulator, planner.reader.view(obs), row)
+        choices = _choices(env.simulator, reader.view(obs), row)
         obs, _, _, _, info = env.step(act(obs))
         revenue += float(info["revenue"][0])
         for at, name in enumerate(scenario.site.names):
@@ -209,6 +210,7 @@ def _plants(
 
 def _run(
     scenario: Scenario,
+    training: Scenario,
     published: int,
     state: State,
     policy: Any,
@@ -216,26 +218,19 @@ def _run(
     allow_pickle: bool,
 ) -> Plan:
     env, obs = _environment(scenario, state, _observation_for(policy, scenario) | dict(options))
-    player = make_policy(policy, env, allow_pickle=allow_pickle)
+    player = make_policy(policy, env, allow_pickle=allow_pickle, scenario=training)
     if isinstance(player, HindsightPolicy):
         raise InputError(
             f"Policy {policy!r} needs prices that are not yet published. A plan takes a causal policy."
         )
     # Only a planner has a value of water, so any other policy gets mpc's.
-    planner, pricing, first = (
-        MpcWeek(env.layout) if isinstance(player, MpcWeek) else Mpc(env.layout),
-        env,
-        obs,
-    )
-    pricer = planner
+    reader, pricer, pricing, first = Reader(env.layout), player, env, obs
     if not isinstance(player, Mpc):
         pricing, first = _environment(scenario, state, _observation_for("mpc", scenario))
-        pricer = Mpc(pricing.layout)
+        pricer = make_policy("mpc", pricing, scenario=training)
     values, rest = _water_values(pricing.simulator, pricer, first), env.episodes[0]
-    schedule, offers, revenue = _hours(env, obs, actor(env, player), planner, published, values)
-    plants = _plants(
-        scenario.site, planner.reader.view(obs), values, schedule, rest.hours - published, rest.due_m3
-    )
+    schedule, offers, revenue = _hours(env, obs, actor(env, player), reader, published, values)
+    plants = _plants(scenario.site, reader.view(obs), values, schedule, rest.hours - published, rest.due_m3)
     end = scenario.hours[-1] + pd.Timedelta(hours=1)
     return Plan(
         scenario.title,

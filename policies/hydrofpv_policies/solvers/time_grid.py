@@ -5,7 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hydrofpv_env.kernel.records import Records
 from hydrofpv_env.support.arrays import Floats, Indices
+
+# For each channel: the plant above it, the plant below it, and its delay.
+Channels = tuple[tuple[int, int, int], ...]
+
+
+def channels(plants: Records) -> Channels:
+    links = enumerate(zip(plants["downstream"].tolist(), plants["delay"].tolist(), strict=True))
+    return tuple((above, below, delay) for above, (below, delay) in links if below >= 0)
 
 
 @dataclass(frozen=True)
@@ -38,6 +47,10 @@ class Steps:
         """
         return _arrivals(self, delay, straight)
 
+    def inflows(self, river: Channels, straight: bool) -> tuple[Indices, Indices, Indices, Indices, Floats]:
+        """The `arrivals` of all channels: a step and plant, an earlier step and plant above, and a volume."""
+        return _inflows(self, river, straight)
+
 
 @functools.lru_cache(maxsize=1024)
 def _edges(steps: Steps) -> Indices:
@@ -61,3 +74,16 @@ def _arrivals(steps: Steps, delay: int, straight: bool) -> tuple[Indices, Indice
     weights = np.append(share, 1 - share)
     pairs, which = np.unique(pairs[weights > 0], return_inverse=True)
     return pairs // len(edges), pairs % len(edges), np.bincount(which, weights[weights > 0]).astype(float)
+
+
+@functools.lru_cache(maxsize=2048)
+def _inflows(
+    steps: Steps, river: Channels, straight: bool
+) -> tuple[Indices, Indices, Indices, Indices, Floats]:
+    parts = [np.zeros((5, 0))]
+    for above, below, delay in river:
+        step, source, volume = steps.arrivals(delay, straight)
+        parts.append(np.array(np.broadcast_arrays(step, below, source, above, volume)))
+    table = np.hstack(parts)
+    step, plant, source, feeder = table[:4].astype(np.int64)
+    return step, plant, source, feeder, table[4]

@@ -7,7 +7,6 @@ from typing import Any
 import highspy
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import sparse
 
 from hydrofpv_env.support.arrays import Floats, Indices
 from hydrofpv_policies.solvers.milp.interrupts import DeferredErrors
@@ -29,12 +28,12 @@ def _numbered(first: int, where: NDArray[np.bool_]) -> Indices:
 
 
 def _picked(where: NDArray[np.bool_], *values: ArrayLike) -> Floats:
-    if not where.any():
+    if not np.count_nonzero(where):
         return np.empty((len(values), 0))
     spread = np.empty((len(values), *where.shape))
     for row, value in enumerate(values):
         spread[row] = value
-    return spread[:, where]
+    return spread.reshape(len(values), -1).compress(where.ravel(), axis=1)
 
 
 class Program:
@@ -58,16 +57,17 @@ class Program:
         self, where: NDArray[np.bool_], low: ArrayLike, high: ArrayLike, *terms: tuple[ArrayLike, Indices]
     ) -> Indices:
         """low ≤ Σ factor · variable ≤ high at each place that `where` flags. `add` gives them more terms."""
+        if not np.count_nonzero(where):
+            return np.full(where.shape, ABSENT)
         indices = _numbered(self.height, where)
-        if where.any():
-            self._rows.append(_picked(where, low, high))
-            self.height += self._rows[-1].shape[1]
-            for factor, variables in terms:
-                self.add(indices, factor, variables)
+        self._rows.append(_picked(where, low, high))
+        self.height += self._rows[-1].shape[1]
+        for factor, variables in terms:
+            self.add(indices, factor, variables)
         return indices
 
     def add(self, rows: Indices, factor: ArrayLike, variables: Indices) -> None:
-        self._entries.append(_picked((rows != ABSENT) & (variables != ABSENT), rows, variables, factor))
+        self._entries.append(_picked(np.minimum(rows, variables) != ABSENT, rows, variables, factor))
 
     def earn(self, gain: ArrayLike, variables: Indices) -> None:
         self._gains.append(_picked(variables != ABSENT, variables, gain))
@@ -76,22 +76,28 @@ class Program:
         low, high = np.hstack(self._columns)
         return low, high
 
+    def _by_column(self) -> tuple[NDArray[np.int32], NDArray[np.int32], Floats]:
+        """The matrix in compressed columns. SciPy's checks would take as long as a small program's solve."""
+        rows, columns, factors = np.hstack(self._entries)
+        places, which = np.unique((columns * self.height + rows).astype(np.int64), return_inverse=True)
+        starts = places.searchsorted(np.arange(self.width + 1) * self.height)
+        summed = np.bincount(which, factors).astype(float)
+        return starts.astype(np.int32), (places % max(self.height, 1)).astype(np.int32), summed
+
     def solver(self, binaries: Indices | None = None, **options: Any) -> "Solver":
         """The program as it stands, in HiGHS with these options. `binaries` must be whole numbers."""
         low, high = self.bounds()
         whole = np.zeros(self.width, np.int32)
         if binaries is not None:
             whole[binaries] = 1
-        rows, columns, factors = np.hstack(self._entries)
         earners, gains = np.hstack(self._gains)
-        places = rows.astype(np.int32), columns.astype(np.int32)
-        matrix = sparse.csc_array((factors, places), (self.height, self.width))
+        starts, rows, factors = self._by_column()
         costs = -np.bincount(earners.astype(np.int64), gains, self.width).astype(float)
         highs: Any = highspy.Highs()
         for name, value in {"output_flag": False, "parallel": "off", **options}.items():
             highs.setOptionValue(name, value)
-        sizes = self.width, self.height, matrix.nnz, int(highspy.MatrixFormat.kColwise), 1, 0.0
-        arrays = costs, low, high, *np.hstack(self._rows), matrix.indptr, matrix.indices, matrix.data
+        sizes = self.width, self.height, len(rows), int(highspy.MatrixFormat.kColwise), 1, 0.0
+        arrays = costs, low, high, *np.hstack(self._rows), starts, rows, factors
         highs.passModel(*sizes, *arrays, whole)
         return Solver(highs, low, high, costs)
 

@@ -16,6 +16,7 @@ from hydrofpv_env.support.arrays import Floats, Indices
 from hydrofpv_policies.solvers import support
 from hydrofpv_policies.solvers.milp.program import ABSENT, Program, Solution
 from hydrofpv_policies.solvers.problem import Problem
+from hydrofpv_policies.solvers.time_grid import channels
 
 # The slacks. After a dry hour, a release may JUMP back to its minimum however slow its ramp.
 SPILL, SHORT, UNEVAPORATED, JUMP = range(4)
@@ -37,7 +38,7 @@ class Switches(NamedTuple):
 
 def earlier(variables: Indices) -> Indices:
     """For each step, the variables of the step before."""
-    return np.vstack([np.full_like(variables[:1], ABSENT), variables[:-1]])
+    return np.concatenate([np.full(variables[:1].shape, ABSENT), variables[:-1]])
 
 
 class RiverProgram:
@@ -169,14 +170,11 @@ class RiverProgram:
 
     def _add_arriving(self, rows: Indices, factor: Floats) -> None:
         """Add what comes from upstream, times a factor, to rows per step, and one more for later."""
-        plants = self.problem.plants
-        for delay in set(plants["delay"][plants["downstream"] >= 0].tolist()):
-            above = np.flatnonzero((plants["downstream"] >= 0) & (plants["delay"] == delay))
-            below = plants["downstream"][above]
-            for flow, straight in ((self.release, True), (self.slack[SPILL], False)):
-                step, source, volume = self.problem.steps.arrivals(delay, straight)
-                size = volume[:, None] * self.unit[above] / self.unit[below] * factor[step][:, below]
-                self.program.add(rows[step][:, below], size, flow[source][:, above])
+        river = channels(self.problem.plants)
+        for flow, straight in ((self.release, True), (self.slack[SPILL], False)) if river else ():
+            step, below, source, above, volume = self.problem.steps.inflows(river, straight)
+            size = volume * self.unit[above] / self.unit[below] * factor[step, below]
+            self.program.add(rows[step, below], size, flow[source, above])
 
     def _balance(self) -> None:
         p, program, lengths = self.problem, self.program, self.lengths

@@ -52,14 +52,14 @@ def opens_gates(plant: Record, path: Floats, owed: float, left: int) -> bool:
 def fits_the_river(
     plants: Records, paths: Floats, storage: Floats, release: Floats, owed: Floats, left: Records,
     known: Records, inflow: Floats, arrivals: Floats, is_confined: bool,
-) -> Records:  # fmt: skip
+) -> tuple[Records, Records]:  # fmt: skip
     """Per environment: whether `paths`, and then an even release of the rest, keep within the storage limits.
 
     The last of `inflow` stands for all later hours. In a river, each plant must also
     release just what it owes, since those below count on it. No plan that opens gates fits, since these
-    plans do not know how to spare them.
+    plans do not know how to spare them. The second result tells whether some lake counts on its inflow.
     """
-    fits = np.ones(len(paths), np.bool_)
+    fits, needs_inflow = np.ones(len(paths), np.bool_), np.zeros(len(paths), np.bool_)
     for env in range(len(paths)):
         hours, seen = left[env], known[env]
         fed = np.zeros((len(plants), hours))
@@ -69,16 +69,20 @@ def fits_the_river(
             fits[env] &= not opens_gates(plant, paths[env, at, :seen], rest, hours)
             # A lake that may end empty is planned to end just there, give or take the observation's rounding.
             bottom = plant.storage_min - plant.dust_m3 - 1e-6 * abs(rest) * (plant.at_least and hours > seen)
+            flowed_in = 0.0
             for hour in range(hours):
                 least, most = next_range(plant, last)
                 last = paths[env, at, hour] if hour < seen else clip(rest / (hours - hour), least, most)
-                water += inflow[env, at, min(hour, inflow.shape[2] - 1)] + fed[at, hour] - last
+                own = inflow[env, at, min(hour, inflow.shape[2] - 1)]
+                water += own + fed[at, hour] - last
                 water += arrivals[env, at, hour] if hour < arrivals.shape[2] else 0.0
                 rest -= last
+                flowed_in += own
+                needs_inflow[env] |= water - flowed_in < bottom
                 fits[env] &= bottom <= water <= plant.storage_max + plant.dust_m3
                 if plant.downstream >= 0 and hour + plant.delay < hours:
                     fed[plant.downstream, hour + plant.delay] += last
             fits[env] &= len(plants) == 1 or not is_confined or abs(rest) < 1e3 * plant.dust_m3
             if not fits[env]:
                 break
-    return fits
+    return fits, needs_inflow

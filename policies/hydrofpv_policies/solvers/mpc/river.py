@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from hydrofpv_policies.solvers.milp import beam, complementarity, objective
 from hydrofpv_policies.solvers.milp.program import Solution, Solver
 from hydrofpv_policies.solvers.milp.river_program import SHORT, SPILL, RiverProgram
 from hydrofpv_policies.solvers.milp.turbines import Turbines
-from hydrofpv_policies.solvers.mpc import horizon
+from hydrofpv_policies.solvers.mpc import horizon, margins
+from hydrofpv_policies.solvers.mpc.inflow_model import InflowModel
 from hydrofpv_policies.solvers.mpc.limits import DUST_SHARE, planned_limits
 from hydrofpv_policies.solvers.problem import Problem
 from hydrofpv_policies.solvers.single_lake import pond
@@ -39,17 +41,27 @@ POND_TOLERANCE = 0.02
 # this share of an hour's largest release away.
 FINED, MOST_NUDGES, NUDGE = 3 / PENALTY_FACTOR, 20, 1e-3
 
-# What `horizon.later_sales` returns.
-Sales = tuple[Floats, Floats]
+
+class Posed(NamedTuple):
+    """A problem, its `horizon.later_sales`, and any surprises of the inflow to keep a margin for."""
+
+    problem: Problem
+    sales: tuple[Floats, Floats]
+    surprises: margins.Surprises | None
 
 
 class RiverPlanner:
-    """A site's constants for the program. It keeps nothing from one hour to the next."""
+    """A site's constants for the program. It keeps nothing from one hour to the next.
 
-    def __init__(self, reader: Reader) -> None:
+    Without an `inflow_model`, it takes the observation's inflow for certain.
+    """
+
+    def __init__(self, reader: Reader, inflow_model: InflowModel | None = None) -> None:
         support.RIVER_PROGRAM.check(reader.layout.features)
         plants, given = reader.plants, reader.layout.site.plants
         self._is_pond = support.POND.takes(reader.layout.features)
+        self._inflow_model, self._owes = inflow_model, margins.has_obligation(reader)
+        self.spreads = margins.spreads_to_cover(reader, inflow_model) if inflow_model else 0.0
         self._has_gates = any(plant.gates_max_m3s for plant in given)
         self._usual_m3 = np.array([plant.storage_initial_m3 for plant in given])
         self._due_m3 = np.array([plant.storage_due_m3 or 0.0 for plant in given])
@@ -67,33 +79,42 @@ class RiverPlanner:
 
         Per environment and plant, `curves` and `usable` say what water earns after the published hours.
         """
-        for group in self._groups(view, envs) if self._is_pond else ():
-            problem, later = self._posed(view, group, curves, usable)
-            if pond.suits(problem):
-                final = horizon.final_storage(problem, *later)
-                hours = len(problem.price) if self._has_gates else 1
-                releases, bounds = pond.plans(problem, *final, POND_TOLERANCE, hours)
-                # Only the program knows how to spare the gates.
-                gated_m3 = (releases - problem.hourly.turbine[:, :hours]).max(axis=1)
-                found = (bounds < np.inf) & (gated_m3 < DUST_SHARE * problem.plants["release_max"])
-                yield from zip(group[found].tolist(), releases[found, :1], strict=True)
-                envs = np.setdiff1d(envs, group[found], assume_unique=True)
-        for env in envs.tolist():
-            problem, later = self._posed(view, np.array([env]), curves, usable)
-            if (plan := self._by_program(problem, view.owed_m3[env], later)) is not None:
-                yield env, plan
+        for group in self._groups(view, envs):
+            inflows, is_open = self._inflows(view, group), np.ones(len(group), bool)
+            if self._is_pond:
+                releases, found = self._by_pond(self._posed(view, group, curves, usable, inflows))
+                yield from zip(group[found].tolist(), releases[found], strict=True)
+                is_open = ~found
+            for at in np.flatnonzero(is_open).tolist():
+                posed = self._posed(view, group[at : at + 1], curves, usable, inflows[:, at : at + 1])
+                if (plan := self._by_program(posed, view.owed_m3[group[at]])) is not None:
+                    yield int(group[at]), plan
+
+    def _by_pond(self, posed: Posed) -> tuple[Floats, Flags]:
+        """Each pond's first release, and whether it will do."""
+        problem, sales, surprises = posed
+        if not pond.suits(problem):
+            return np.zeros((len(problem.plants), 1)), np.zeros(len(problem.plants), bool)
+        hours = len(problem.price) if self._has_gates else 1
+        releases, bounds = pond.plans(problem, *horizon.final_storage(problem, *sales), POND_TOLERANCE, hours)
+        # Only the program knows how to spare the gates, and what a margin is worth.
+        gated_m3 = (releases - problem.hourly.turbine[:, :hours]).max(axis=1)
+        found = (bounds < np.inf) & (gated_m3 < DUST_SHARE * problem.plants["release_max"])
+        if surprises is not None:
+            found &= margins.are_kept(problem, surprises, releases[:, 0])
+        return releases[:, :1], found
 
     def _groups(self, view: View, envs: Indices) -> list[Indices]:
-        """Posing a pond's problem costs as much as solving it, so those that are alike are posed together."""
+        """Posing a problem costs as much as solving it, so those that are alike share what they can."""
         layout = view.reader.layout
         if layout.limited:
             return list(envs[:, None])
         kinds = view.hours_left[envs] * (layout.site.horizon_hours + 1) + view.known_hours[envs]
         return [envs[kinds == kind] for kind in np.unique(kinds)]
 
-    def _by_program(self, problem: Problem, owed_m3: Floats, later: Sales) -> Floats | None:
+    def _by_program(self, posed: Posed, owed_m3: Floats) -> Floats | None:
         """Each plant's first release. None if HiGHS finds no plan."""
-        river, turbines = self._program(problem, owed_m3, *later)
+        river, turbines, _ = self._program(posed, owed_m3)
         solver = river.program.solver(presolve="off")
         plan = relaxed = solver.solve()
         if relaxed is not None and turbines.undecided(relaxed)[:ZONE_HOURS].any():
@@ -108,35 +129,53 @@ class RiverPlanner:
 
     def water_values(self, view: View, curves: Floats, usable: Floats) -> Floats:
         """Per plant of one environment: the gain from a further m³ in its lake, and in any contract."""
-        problem, later = self._posed(view, np.array([0]), curves, usable)
-        values = self._margins(problem, view, later)
+        envs = np.array([0])
+        posed = self._posed(view, envs, curves, usable, self._inflows(view, envs))
+        problem, values = posed.problem, self._marginal_gains(posed, view)
         # A plan may just meet an obligation, so that a m³ more is fined and a m³ less is not, or the reverse.
         for at in np.flatnonzero(np.abs(values) > FINED * np.min(problem.penalty))[:MOST_NUDGES]:
             plant, due = problem.plants[at], problem.due.copy()
             due[at] += NUDGE * plant["release_max"] * np.sign(values[at]) * (-1 if plant["has_target"] else 1)
-            values[at] = self._margins(replace(problem, due=due), view, later)[at]
+            values[at] = self._marginal_gains(posed._replace(problem=replace(problem, due=due)), view)[at]
         return values
 
-    def _margins(self, problem: Problem, view: View, later: Sales) -> Floats:
-        river, _ = self._program(problem, view.owed_m3[0], *later)
+    def _marginal_gains(self, posed: Posed, view: View) -> Floats:
+        river, _, hedge = self._program(posed, view.owed_m3[0])
         solver = river.program.solver(presolve="off")
         if solver.solve() is None:
             raise InputError("No plan keeps the plants' limits from this state, so their water has no value.")
-        margins = solver.row_margins() * river.money
-        owed = margins[river.met] * (view.plants["has_target"] == 0)
-        return np.asarray((margins[river.balance[0]] + owed) / river.unit)
+        gains = solver.row_margins() * river.money
+        stored, owed = gains[river.balance[0]], gains[river.met]
+        if hedge is not None:
+            stored += gains[hedge.balance[:, 0]].sum(axis=0)
+            owed += gains[hedge.met].sum(axis=0)
+        return np.asarray((stored + owed * (view.plants["has_target"] == 0)) / river.unit)
 
-    def _posed(self, view: View, envs: Indices, curves: Floats, usable: Floats) -> tuple[Problem, Sales]:
+    def _inflows(self, view: View, envs: Indices) -> Floats:
+        """Kind × environment × plant × hour: the own inflow as expected, and any dry and wet one."""
+        model, hours = self._inflow_model, np.arange(view.hours_left[envs[0]])
+        offered = view.known_inflow_m3[envs].take(hours, axis=2, mode="clip")
+        if model is None:
+            return offered[None]
+        return model.inflow_m3(offered, [0.0, -self.spreads, self.spreads] if self._owes else [0.0])
+
+    def _posed(self, view: View, envs: Indices, curves: Floats, usable: Floats, inflows: Floats) -> Posed:
         """The problem of one environment, or of several ponds side by side."""
-        problem = self._problem(view, envs, curves[envs])
+        problem = self._problem(view, envs, curves[envs], inflows[0].copy())
         curve = horizon.later_curves(view, envs, curves[envs]).reshape(len(problem.plants), -1)
-        return problem, horizon.later_sales(problem, curve, usable[envs].ravel())
+        sales = horizon.later_sales(problem, curve, usable[envs].ravel())
+        if self._inflow_model is None or not self._owes:
+            return Posed(problem, sales, None)
+        extra_m3 = (inflows[1:] - inflows[0]).reshape(2, len(problem.plants), -1).swapaxes(1, 2)
+        # The observation hides the level of prices, so the last week's stands for the training hours'.
+        mean_price = max(abs(view.entry("price_zero")[envs[0], 0]), 1.0)
+        penalty = self._inflow_model.penalty_mwh_per_m3 * mean_price
+        return Posed(problem, sales, margins.Surprises(extra_m3, self.spreads, penalty))
 
-    def _problem(self, view: View, envs: Indices, curves: Floats) -> Problem:
+    def _problem(self, view: View, envs: Indices, curves: Floats, inflow: Floats) -> Problem:
         layout, plants, left = view.reader.layout, view.plants, view.hours_left[envs[0]]
         price, room_mwh = horizon.priced_hours(view, envs)
-        arrivals, inflow, spread = view.arrivals_m3[envs], view.known_inflow_m3[envs], view.spread[envs]
-        inflow = inflow.take(np.arange(left), axis=2, mode="clip")
+        arrivals, spread = view.arrivals_m3[envs], view.spread[envs]
         own_inflow = inflow[0].T.copy()
         inflow[:, :, : arrivals.shape[2]] += arrivals[:, :, :left]
         costs = plants["final_value"] + plants["start_cost"] / plants["turbine_max"]
@@ -179,8 +218,9 @@ class RiverPlanner:
         return replace(problem, owed_flow=owed_flow(plants, problem.hourly.low.T, own_inflow))
 
     def _program(
-        self, problem: Problem, owed_m3: Floats, prices: Floats, widths_m3: Floats
-    ) -> tuple[RiverProgram, Turbines]:
+        self, posed: Posed, owed_m3: Floats
+    ) -> tuple[RiverProgram, Turbines, margins.Margins | None]:
+        problem, (prices, widths_m3), surprises = posed
         river, even = RiverProgram(problem), np.maximum(owed_m3 / len(problem.inflow), 0.0)
         # A head curve is too steep near an empty lake to be taken as linear there.
         level = np.maximum(problem.storage, (problem.storage + self._usual_m3) / 2)
@@ -194,10 +234,11 @@ class RiverPlanner:
         river.program.earn(-DRY_SHARE * river.fines[0].min() * dry_hours, river.slack[SHORT])
         if self._has_gates:
             _, step, hours = problem.steps.arrivals(0, True)
-            river.program.earn(
-                -GATE_COST * early / river.lengths * np.bincount(step, hours)[:, None], river.gated
-            )
-        return river, turbines
+            volume = np.bincount(step, hours)[:, None]
+            river.program.earn(-GATE_COST * volume * early / river.lengths, river.gated)
+        if surprises is None or margins.are_kept(problem, surprises).all():
+            return river, turbines, None
+        return river, turbines, margins.Margins(river, surprises)
 
 
 def _first_releases(river: RiverProgram, plan: Solution) -> Floats:
@@ -207,7 +248,7 @@ def _first_releases(river: RiverProgram, plan: Solution) -> Floats:
     is_full = plan.values[river.storage[0]] > river.stored(plants["storage_max"]) - complementarity.DUST
     has_no_ramps = np.minimum(plants["ramp_up"], plants["ramp_down"]) >= plants["release_max"]
     may_spill = is_full & has_no_ramps & (plants["has_target"] == 1) & (problem.limits is None)
-    return np.where(may_spill, np.minimum(releases, plants["turbine_max"]), releases)
+    return np.asarray(np.where(may_spill, np.minimum(releases, plants["turbine_max"]), releases))
 
 
 def _with_zones(river: RiverProgram, turbines: Turbines, solver: Solver, relaxed: Solution) -> Solution:
