@@ -11,7 +11,14 @@ import pandas as pd
 
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.readers.cells.dates import DAY_S, HOUR_S
-from hydrofpv_env.readers.cells.measures import Unit, find_currency, find_units, may_be_in, words
+from hydrofpv_env.readers.cells.measures import (
+    Unit,
+    find_currency,
+    find_units,
+    may_be_in,
+    money_named_in,
+    words,
+)
 from hydrofpv_env.readers.cells.numbers import Floats, Mask, is_numeric
 from hydrofpv_env.readers.files.sources import Source, describe, find_files
 from hydrofpv_env.readers.notes import Notes, naming, option
@@ -20,10 +27,12 @@ from hydrofpv_env.readers.pieces import Piece, Selection, open_table, piece_of, 
 from hydrofpv_env.readers.publishers.matching import GENERAL
 from hydrofpv_env.readers.series import check_values
 from hydrofpv_env.readers.tables.column_names import names_other_kind
+from hydrofpv_env.readers.tables.table import Table
 from hydrofpv_env.readers.timing.hourly import average_by_hour, warn_of_split_hours
 from hydrofpv_env.readers.timing.issues import find_forecast_times
 from hydrofpv_env.readers.timing.periods import Stamps
 from hydrofpv_env.readers.timing.placing import place
+from hydrofpv_env.readers.timing.row_lengths import ends_are_last_days, row_ends, volume_spans_s, widens
 from hydrofpv_env.readers.timing.timeline import (
     MONTH_S,
     Timeline,
@@ -36,7 +45,7 @@ from hydrofpv_env.readers.timing.timeline import (
 )
 from hydrofpv_env.readers.timing.zone_choice import choose_zones
 from hydrofpv_env.readers.values.column_units import NoUnitError, parse_unit
-from hydrofpv_env.readers.zones import get_zone
+from hydrofpv_env.readers.zones import get_zone, zones_named_in
 
 # Each kind of forecast: the kind of series that it is read as, and the unit of its result.
 _KINDS = {"price": ("price", "MWh"), "inflow": ("flow", "m3/s"), "solar": ("power", "MW")}
@@ -71,12 +80,29 @@ def _unit(selection: Selection, kind: str, options: Options, notes: Notes) -> Un
 def _from_own_stamps(line: Timeline, stamps: Stamps) -> Timeline:
     """An issue's long rows start at their stamps, where a series' would fill calendar days or months."""
     closes_day = stamps.parts["seconds"].min() >= DAY_S - 60
-    if line.step_s < DAY_S or stamps.monthly or closes_day:
+    closes_period = stamps.label == "end" and line.step_s > DAY_S
+    if line.step_s < DAY_S or stamps.monthly or closes_day or closes_period:
         return line
     return replace(line, stamps=stamps, step_s=DAY_S if line.step_s == MONTH_S else line.step_s)
 
 
-def _read_file(source: Source, kind: str, options: Options, sibling_order: str | None, notes: Notes) -> _File:
+def _currency_around(table: Table, currency: str | None, notes: Notes) -> str | None:
+    """The one currency in the title. Any other money around the table gets a warning, if it is foreign."""
+    named = money_named_in(table.remarks[:40_000])
+    foreign = [money for money in named if currency and not may_be_in(money, currency)]
+    if foreign == named == money_named_in(table.preamble[:40_000]):
+        return next(iter(foreign), None)
+    if foreign:
+        notes.caveat(
+            f"The text around the table names {foreign[0]}, but the prices were read as {currency}. "
+            f"Convert them, or confirm their currency with {option('unit')}."
+        )
+    return None
+
+
+def _read_file(
+    source: Source, kind: str, options: Options, currency: str | None, sibling_order: str | None, notes: Notes
+) -> _File:
     series_kind = _KINDS[kind][0]
     table, publisher = open_table(source, series_kind, options, notes)
     order = publisher.date_order or sibling_order
@@ -93,30 +119,11 @@ def _read_file(source: Source, kind: str, options: Options, sibling_order: str |
         source.path, selection, series_kind, _unit(selection, kind, options, notes), options, notes
     )
     if kind == "price" and options.unit is None and piece.currency is None:
-        codes = re.findall(r"(?:\bin |\(|(?i:currency)\W+)([A-Z]{3})\b", table.preamble)
-        piece = replace(piece, currency=find_currency(" ".join(codes)))
+        piece = replace(piece, currency=_currency_around(table, currency, notes))
     if times.issued and options.stamp is None:
         piece = replace(piece, line=_from_own_stamps(piece.line, selection.stamps))
     issued, end = (stamps and stamps.rows(selection.rows) for stamps in (times.issued, times.end))
     return _File(piece, issued, end)
-
-
-def row_ends(start: "pd.Series[pd.Timestamp]", issue: "pd.Series[float]") -> "pd.Series[pd.Timestamp]":
-    """A row lasts until its issue's next. The last of an issue lasts as long as the row before it."""
-    rows = pd.DataFrame({"issue": issue, "start": start})
-    distinct = rows.drop_duplicates().sort_values(["issue", "start"])
-    start, issue = distinct["start"], distinct["issue"]
-    following, wall = start.groupby(issue).shift(-1), start.dt.tz_localize(None)
-    step = wall - wall.groupby(issue).shift()
-    monthly = (wall == wall.dt.normalize()) & (wall.dt.day == 1) & ~(step < pd.Timedelta(days=28))
-    if (following.isna() & step.isna() & ~monthly).any():
-        raise InputError("An issue has a single row, whose length cannot be told. Add a column `end`.")
-    whole_days = (wall + step).where(~monthly, wall + pd.offsets.MonthBegin())
-    whole_days = whole_days.dt.tz_localize(start.dt.tz, np.zeros(len(start), bool), "shift_forward")
-    hours = start + step.where(step > pd.Timedelta(0), pd.Timedelta(hours=1))
-    last = whole_days.where(monthly | (step >= pd.Timedelta(days=1)), hours)
-    ends = rows.merge(distinct.assign(end=following.fillna(last)), how="left")["end"]
-    return ends.set_axis(rows.index)
 
 
 def _zoned(seconds: "Floats | pd.Series[float]", zone: dt.tzinfo) -> "pd.Series[pd.Timestamp]":
@@ -142,21 +149,8 @@ def _placed(file: _File, issue: Floats, zone: dt.tzinfo, notes: Notes) -> pd.Dat
 
 def _stated_ends(file: _File, end: Stamps, issue: Floats, zone: dt.tzinfo, notes: Notes) -> Floats:
     """Each row's end in UTC, by the table's column of ends."""
-    start_s, end_s = file.line.stamps.wall_s.to_numpy(), end.wall_s.to_numpy()
-    starts = pd.MultiIndex.from_arrays([issue, start_s])
-    meets_next, day_short = (pd.MultiIndex.from_arrays([issue, end_s + s]).isin(starts) for s in (0, DAY_S))
     seconds = end.parts["seconds"].to_numpy()
-    # Forwards are often quoted from their first day to their last.
-    alone_a_day = (end_s == start_s).all() and file.line.step_s >= DAY_S
-    whole_months = (as_times(start_s).day == 1).all() and (as_times(end_s + DAY_S).day == 1).all()
-    last_days = (
-        alone_a_day or whole_months or (day_short.any() and not (meets_next & (end_s > start_s)).any())
-    )
-    if last_days and not seconds.any() and not end.monthly:
-        notes.caveat(
-            f"The dates in {end.columns[0]!r} stop a day short of the next period, so each was read as "
-            "its row's last day. If a row ends as that day begins, add a row without a value for the day."
-        )
+    if ends_are_last_days(file.line.stamps, end, issue, notes):
         seconds = seconds + DAY_S
     seconds = np.where(seconds % HOUR_S >= 59 * 60, np.ceil(seconds / HOUR_S) * HOUR_S, seconds)  # 23:59
     return instants(replace(end, parts=end.parts.assign(seconds=seconds)), zone)
@@ -172,44 +166,72 @@ def _is_step_at_clock_change(line: Timeline, end: Stamps, zone: dt.tzinfo) -> Ma
     return np.asarray(are_steps & one_step & near_clock_change(line.stamps, zone))
 
 
-def _has_lone_rows(line: Timeline, issue: Floats) -> bool:
-    """Whether some issue is a single row of a regular table, whose step then gives the row its length."""
-    return bool(
-        pd.Series(issue).value_counts().min() == 1 and line.stamps.wall_s.nunique() > 3 and is_regular(line)
-    )
+def _lone_rows(line: Timeline, issue: Floats) -> Mask:
+    """The rows that are an issue by themselves in a regular table, whose step gives them their length."""
+    alone = ~pd.Series(issue).duplicated(keep=False).to_numpy()
+    return np.asarray(alone & (line.stamps.wall_s.nunique() > 3 and is_regular(line)))
+
+
+def _clock_of(stamps: Stamps, line: Timeline, zone: dt.tzinfo, options: Options) -> dt.tzinfo:
+    """The zone of a column of issues or of ends. `zone` is that of the starts."""
+    if options.timezone:
+        return get_zone(options.timezone)
+    home, name = get_zone(options.default_timezone or zone), stamps.columns[0]
+    if "local" in words(name) and "local" not in words(line.stamps.columns[0]) and not zones_named_in(name):
+        return home
+    if stamps.zones == line.stamps.zones and not line.is_absolute:
+        return zone
+    return get_zone(stamps.zones[0]) if stamps.zones else home if line.is_absolute else zone
+
+
+def _until_next(
+    rows: pd.DataFrame, file: _File, issue: Floats, zone: dt.tzinfo, notes: Notes
+) -> pd.DataFrame:
+    """The rows, each held until the next of its issue."""
+    start = _zoned(rows["start_s"], zone)
+    end_s = as_seconds(pd.DatetimeIndex(row_ends(start, pd.Series(issue))))
+    length_s = end_s - rows["start_s"].to_numpy()
+    if file.line.stamps.label == "end" and np.median(length_s) > DAY_S + HOUR_S:
+        notes.caveat(
+            f"The dates in {file.line.stamps.columns[0]!r} were read as starts. If they are ends, add a "
+            "column `start`."
+        )
+    if file.piece.unit and file.piece.unit.is_volume:
+        length_s = volume_spans_s(start, length_s, issue, notes)
+    return rows.assign(end_s=end_s, length_s=length_s)
 
 
 def _rows(file: _File, zone: dt.tzinfo, options: Options, notes: Notes) -> pd.DataFrame:
     """A file's rows in real time, in its own unit. `length_s` is the span over which a volume is spread."""
     line, home = file.line, get_zone(options.default_timezone or zone)
-
-    def clock(stamps: Stamps) -> dt.tzinfo:
-        if options.timezone or (stamps.zones == line.stamps.zones and not line.is_absolute):
-            return get_zone(options.timezone or zone)
-        return get_zone(stamps.zones[0]) if stamps.zones else home if line.is_absolute else zone
-
-    issue = instants(file.issued, clock(file.issued)) if file.issued else np.zeros(len(line.values))
+    issue: Floats = np.zeros(len(line.values))
+    if file.issued:
+        issue = instants(file.issued, _clock_of(file.issued, line, zone, options))
     rows = _placed(file, issue, zone, notes)
     at = rows["row"].to_numpy()
     if file.end:
-        ends = _stated_ends(file, file.end, issue, clock(file.end), notes)[at]
+        ends = _stated_ends(file, file.end, issue, _clock_of(file.end, line, zone, options), notes)[at]
         one_step = _is_step_at_clock_change(line, file.end, zone)[at]
         rows["end_s"] = np.where(one_step, rows["start_s"] + line.step_s, ends)
     own_s = (rows["end_s"] - rows["start_s"]).to_numpy()
+    rows = rows.assign(issued_s=issue[at] if file.issued else np.nan, length_s=own_s)
     has_lengths = line.at_end or line.stamps.monthly or line.stamps.parts["length_s"].notna().all()
-    is_series = not file.issued and (
-        (own_s.min() > 0 and own_s.max() <= HOUR_S) if file.end else len(rows) >= 3 and is_regular(line)
-    )
+    if file.end:
+        for number in line.stamps.parts.index[at[own_s <= 0]][:1]:
+            raise InputError(
+                f"Line {number}: the row ends before it starts, or as it does. Correct it, or replace "
+                f"{file.end.columns[0]!r} with {option('end_column')}."
+            )
+        is_series = not file.issued and own_s.max() <= HOUR_S
+    else:
+        keeps_step = has_lengths or not widens(rows["start_s"].to_numpy(), line.step_s)
+        is_series = not file.issued and len(rows) >= 3 and is_regular(line) and keeps_step
     if is_series and not file.end:
         require_regular(line)
-    elif not file.end and not has_lengths and not _has_lone_rows(line, issue):
-        start = _zoned(rows["start_s"], home if line.is_absolute else zone)
-        rows["end_s"] = as_seconds(pd.DatetimeIndex(row_ends(start, pd.Series(issue[at]))))
-        held_s = (rows["end_s"] - rows["start_s"]).to_numpy()
-        # A day's volume stays a day's, although its flow is held over a missing row after it.
-        own_s = own_s if np.median(held_s) <= 1.05 * np.median(own_s) else held_s
-    issued_s = issue[at] if file.issued else np.nan
-    return rows.assign(issued_s=issued_s, length_s=own_s, is_series=is_series, file=file.piece.path.name)
+    elif not file.end and not has_lengths and (held := ~_lone_rows(line, issue)[at]).any():
+        longer = _until_next(rows[held], file, issue[at][held], home if line.is_absolute else zone, notes)
+        rows.loc[held, ["end_s", "length_s"]] = longer[["end_s", "length_s"]].to_numpy()
+    return rows.assign(is_series=is_series, file=file.piece.path.name)
 
 
 def converted(values: Floats, length_s: Floats, unit: Unit | None, kind: str) -> Floats:
@@ -220,7 +242,7 @@ def converted(values: Floats, length_s: Floats, unit: Unit | None, kind: str) ->
         raise InputError(f"Its values are in {unit.name}, and must be the array's output, such as in MW.")
     series_kind, usual = _KINDS[kind]
     factor = unit.factor / parse_unit(usual, series_kind).factor
-    # A row that ends before it starts is refused later, as such.
+    # A caller's row that ends before it starts is refused later, as such.
     return values * factor / (np.maximum(length_s, 1.0) if unit.is_volume else 1.0)
 
 
@@ -253,7 +275,9 @@ def read_forecast(
     paths, notes, series_kind = find_files(files), Notes(), _KINDS[kind][0]
     if options.unit is not None:
         parse_unit(options.unit, series_kind)
-    read = read_each(paths, lambda source, order: _read_file(source, kind, options, order, notes), notes)
+    read = read_each(
+        paths, lambda source, order: _read_file(source, kind, options, currency, order, notes), notes
+    )
     zones = choose_zones([file.line for file in read], options.timezone, options.default_timezone, notes)
     frames = []
     for file, zone in zip(read, zones, strict=True):

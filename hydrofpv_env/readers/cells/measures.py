@@ -30,7 +30,10 @@ _CODES = (
 _MONEY: dict[str, tuple[str | None, float]] = {
     **{code.lower(): (code, 1.0) for code in _CODES.split()},
     **dict.fromkeys(("€", "euro", "euros"), ("EUR", 1.0)),
-    **dict.fromkeys(("zł", "zl"), ("PLN", 1.0)),
+    **dict.fromkeys(("pound", "pounds", "sterling"), ("GBP", 1.0)),
+    **dict.fromkeys(("krone", "kroner", "krona", "kronor"), (None, 1.0)),
+    **{"francs": ("CHF", 1.0), "yuan": ("CNY", 1.0), "reais": ("BRL", 1.0)},
+    **dict.fromkeys(("zł", "zl", "zloty"), ("PLN", 1.0)),
     **dict.fromkeys(("円", "yen"), ("JPY", 1.0)),
     **dict.fromkeys(("$", "dollar", "dollars", "kr", "¥", "rs"), (None, 1.0)),
     **dict.fromkeys(("c", "¢", "ct", "cts", "cent", "cents", "øre", "öre", "ore"), (None, 0.01)),
@@ -43,7 +46,7 @@ _MONEY: dict[str, tuple[str | None, float]] = {
 }
 _SHARED_SIGNS = {
     **dict.fromkeys(("$", "dollar", "dollars"), "USD CAD AUD NZD SGD HKD TWD MXN CLP COP ARS UYU BRL"),
-    **dict.fromkeys(("kr", "øre", "öre", "ore"), "NOK SEK DKK ISK"),
+    **dict.fromkeys(("kr", "krone", "kroner", "krona", "kronor", "øre", "öre", "ore"), "NOK SEK DKK ISK"),
     "¥": "JPY CNY",
 }
 _ANY_MONEY = "|".join(map(re.escape, sorted(_MONEY, key=len, reverse=True)))
@@ -124,6 +127,18 @@ def find_currency(text: str) -> str | None:
     certain = {*_CODES.lower().split(), "€", "£", "円", "zł"}
     found = {_MONEY[token][0] for token in re.findall(r"[a-zł]+|[€£円]", words(text)) if token in certain}
     return found.pop() if len(found) == 1 else None
+
+
+def money_named_in(prose: str) -> list[str]:
+    """The currencies that running text names, by their codes where the spelling settles them."""
+    found = []
+    for token in re.findall(r"[^\W\d_]+|[€£$¥₹]", prose):
+        currency, size = _MONEY.get(token.casefold(), (None, 0.0))
+        # Short spellings such as "ft", "try" and "php" are other words too.
+        is_code = token in _CODES.split() or token.casefold() in ("eur", "usd", "gbp", "yen")
+        if size == 1.0 and (is_code or len(token) > 3 or not token.isalpha()):
+            found.append(currency or token.casefold())
+    return list(dict.fromkeys(found))
 
 
 def may_be_in(money: str, currency: str) -> bool:

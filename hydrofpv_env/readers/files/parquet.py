@@ -4,6 +4,8 @@ import io
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import pandas as pd
+
 from hydrofpv_env.errors import InputError, require_extra
 from hydrofpv_env.readers.notes import NoSeriesError, Notes, listing
 from hydrofpv_env.support import size_limits
@@ -20,10 +22,20 @@ def _check_size(metadata: Any) -> None:
     size_limits.check_limit(unpacked, size_limits.MAX_UNPACKED_BYTES, "bytes when unpacked", fix)
 
 
-def _texts(column: Any) -> list[str]:
+def _period_steps(schema: Any) -> dict[str, str]:
+    """The step of each column of pandas' periods, which are stored as counts of it."""
+    columns = (schema.pandas_metadata or {}).get("columns", [])
+    types = {column["field_name"]: str(column["numpy_type"]) for column in columns}
+    return {name: kind[len("period[") : -1] for name, kind in types.items() if kind.startswith("period[")}
+
+
+def _texts(column: Any, period_step: str | None = None) -> list[str]:
     """A column's cells as a CSV file would spell them."""
     import pyarrow as pa
 
+    if period_step:
+        counts = column.cast(pa.int64()).fill_null(pd.NaT.value).to_numpy()
+        column = pa.array(pd.PeriodIndex.from_ordinals(counts, freq=period_step).to_timestamp())
     if pa.types.is_dictionary(column.type):
         labels = [*_texts(column.dictionary), ""]
         return [labels[-1 if code is None else code] for code in column.indices.to_pylist()]
@@ -52,9 +64,10 @@ def parquet_rows(content: bytes, notes: Notes) -> Iterator[tuple[int, Sequence[s
         yield 0, names
         # As a dictionary, a text that fills many rows is held once.
         file = ParquetFile(io.BytesIO(content), read_dictionary=names)
-        row = 1
+        row, steps = 1, _period_steps(file.schema_arrow)
         for batch in file.iter_batches(_BATCH_ROWS, columns=names, use_threads=False):
-            yield from enumerate(zip(*map(_texts, batch.columns), strict=True), start=row)
+            columns = map(_texts, batch.columns, map(steps.get, batch.schema.names))
+            yield from enumerate(zip(*columns, strict=True), start=row)
             row += batch.num_rows
     except InputError:
         raise

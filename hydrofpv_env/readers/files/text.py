@@ -77,7 +77,13 @@ def _decode_unmarked(content: bytes, notes: Notes) -> str:
         if re.search(words, content[:20_000].decode(page, errors="replace"))
     )
     if declared := re.match(r"""\s*<\?xml[^>]*encoding=["'](?!(?i:utf))([\w-]+)""", text):
-        return content.decode(declared[1], errors="replace")
+        try:
+            return content.decode(declared[1], errors="replace")
+        except (LookupError, UnicodeError) as error:
+            raise InputError(
+                f"This XML declares {declared[1]!r}, which is no known encoding of text. "
+                f"Set {option('encoding')}, as in cp1252."
+            ) from error
     page = next(telling, "cp1252")
     notes.add(
         f"The text is not UTF-8, and was read as {page}. If names look wrong, set {option('encoding')}."

@@ -285,7 +285,9 @@ def find_table(grid: Grid, notes: Notes, options: Options | None = None) -> Tabl
     if header:
         _check_widths(rows, lines, header, grid.separator)
     footer = _as_text([row for line, row in strays if line > last_line][:50], grid.separator)
-    return Table(cells, _as_text(grid.rows[:position], grid.separator), grid.separator, groups, footer)
+    between = {line: _as_text([row], grid.separator) for line, row in strays if line < last_line}
+    preamble = _as_text(grid.rows[:position], grid.separator)
+    return Table(cells, preamble, grid.separator, groups, footer, interruptions=between)
 
 
 def _looks_like_count(cell: str) -> bool:

@@ -28,6 +28,8 @@ class Table:
     stacked: tuple[str, ...] = ()
     # Columns that are numbered as if they were hours or days, but fit no calendar.
     numbered: tuple[str, ...] = ()
+    # The text between the rows, by its line.
+    interruptions: dict[int, str] = field(default_factory=dict)
 
     @property
     def names(self) -> list[str]:

@@ -8,12 +8,13 @@ import pandas as pd
 
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.readers.cells.date_column import parse_dates, proven_order
-from hydrofpv_env.readers.cells.dates import DATE_WORD, DAY_S, HOUR_S, looks_like_date
+from hydrofpv_env.readers.cells.dates import DATE_WORD, DAY_S, HOUR_S, looks_like_date, parse_time
 from hydrofpv_env.readers.cells.measures import words
 from hydrofpv_env.readers.notes import NoSeriesError, Notes, listing, option
 from hydrofpv_env.readers.options import Options
 from hydrofpv_env.readers.tables.column_names import names_kind
 from hydrofpv_env.readers.tables.table import Table
+from hydrofpv_env.readers.timing.issue_remarks import SURELY_ISSUED, with_issue_from_remarks
 from hydrofpv_env.readers.timing.periods import (
     HOUR_WORD,
     Stamps,
@@ -38,8 +39,6 @@ _ISSUED = re.compile(
     r"issu|\bas ?(of|at)\b|publi|\bcreat|\bgenerated|\b(run|init|vintage|made|origin)\b|initiali"
     r"|\b(run|init|ref|reference|base|analysis) ?(date|time)|ausgabe|erstellt|emisi|émis"
 )
-_SURELY_ISSUED = r"(time of )?issued?([ _]?(at|on|time|date))?|as[ _]?of|published([ _]at)?"
-_ISSUED_REMARK = re.compile(rf"(?im)^[# ]*(?:[^\W\d]+ )*?(?:{_SURELY_ISSUED})[:=,; ]+(?P<time>\d[^,;\n]*)")
 _WIDEST_OFFSET_S = 14 * HOUR_S
 _NEAR_DAYS = 730
 
@@ -90,8 +89,8 @@ def _ends_rows(name: str) -> bool:
 def _issued_columns(table: Table, timed: list[str]) -> list[str]:
     """A column of dates whose name speaks of an issue, and one of its times of day."""
     named = [name for name in table.names if _ISSUED.search(words(name))]
-    dated = [name for name in named if name in timed] or table.matching(_SURELY_ISSUED)
-    dated = [name for name in dated if name in table.matching(_SURELY_ISSUED)] or dated
+    dated = [name for name in named if name in timed] or table.matching(SURELY_ISSUED)
+    dated = [name for name in dated if name in table.matching(SURELY_ISSUED)] or dated
     hours = [
         name
         for name in named
@@ -138,20 +137,26 @@ def _column_stamps(
     return with_zone(table, stamps)
 
 
-def _with_issue_from_remarks(table: Table, notes: Notes) -> tuple[Table, list[str]]:
-    """A file of one issue may give its time only above or below the table."""
-    found = {match["time"].strip() for match in _ISSUED_REMARK.finditer(table.remarks[:40_000])}
-    times = sorted(filter(looks_like_date, found))
-    if len(times) > 1:
-        raise InputError(
-            f"The text around the table gives several times of issue: {listing(times)}. Keep one, or set "
-            f"{option('issued_column')} to {NONE}."
-        )
-    if not times:
-        return table, []
-    notes.add(f"The time of issue, {times[0]}, was taken from the text around the table.")
-    name = "the time of issue"
-    return table.with_cells(table.cells.assign(**{name: np.full(len(table.cells), times[0], object)})), [name]
+def _warn_of_unread_hour(table: Table, issued: Stamps, start: Stamps, notes: Notes) -> None:
+    """Issues with no time of day may have it in a column whose name does not say so, such as "cycle"."""
+    if len(issued.columns) > 1 or issued.parts["seconds"].any():
+        return
+    date = issued.columns[0]
+    beside = table.names[table.names.index(date) + 1 : -1][:1]
+    for name in table.names:
+        times = [parse_time(cell) for cell in table.sample(name)]
+        if name == date or not times or not all(times) or not any(time and time.seconds for time in times):
+            continue
+        # Weather models run every three, six or twelve hours.
+        like_runs = all(time and time.seconds % (3 * HOUR_S) == 0 for time in times)
+        is_named = _ISSUED.search(words(name)) or "cycle" in words(name)
+        like_hour = name in beside and (like_runs or _holds_clock(table, name))
+        times_starts = {time.seconds for time in times if time} <= set(start.parts["seconds"])
+        if is_named or (like_hour and not (times_starts and name in start.columns and len(times) > 1)):
+            notes.caveat(
+                f"Each issue counts from the midnight of {date!r}. If {name!r} is its hour, set "
+                f"{option('issued_column')} to '{date},{name}', and if not, to {date!r}."
+            )
 
 
 def _repeats(table: Table, name: str, times: ForecastTimes, options: Options) -> bool:
@@ -241,7 +246,7 @@ def find_forecast_times(
     timed = _timed_columns(free, options)
     issued = stated("issued_column") if options.issued_column else _issued_columns(free, timed)
     if not issued and not options.issued_column:
-        table, issued = _with_issue_from_remarks(table, notes)
+        table, issued = with_issue_from_remarks(table, is_published, notes)
     end = stated("end_column")
     if not options.end_column and not is_published:
         end = _end_columns(table, [name for name in stated("time_column")[:1] + timed if name not in issued])
@@ -262,6 +267,13 @@ def find_forecast_times(
 
     issued_at, ends_at = stamps_of(issued, "issued_column"), stamps_of(end, "end_column")
     times = ForecastTimes(start, issued_at, ends_at)
+    if issued_at and not options.issued_column:
+        _warn_of_unread_hour(table, issued_at, start, notes)
+    if not issued and not options.issued_column and _ISSUED.search(words(start.columns[0])):
+        notes.caveat(
+            f"{start.columns[0]!r} was read as a part of each row's start, so no row has a time of issue and "
+            f"all count as always known. Add a column of starts, or set {option('issued_column')} to {NONE}."
+        )
     unexplained = [
         name for name in spare if name != start.columns[0] and not _repeats(table, name, times, options)
     ]

@@ -116,6 +116,19 @@ def _on_own_days(stamps: Stamps, step_s: int, stamp: str | None, notes: Notes) -
     return replace(stamps, parts=stamps.parts.assign(seconds=0.0))
 
 
+def _closing_weeks(stamps: Stamps, notes: Notes) -> Stamps:
+    """The ends of weeks as the times at which they close. A bare date is its week's last day."""
+    if stamps.parts["seconds"].any():
+        notes.add("Each stamp was read as the end of its week.")
+        return _on_own_days(stamps, 7 * DAY_S, "end", notes)
+    name = stamps.columns[0]
+    (notes.add if "week" in name.casefold() else notes.caveat)(
+        f"Each date in {name!r} was read as the last day of its week. If the week ends as that day begins, "
+        f"set {option('stamp')} to end."
+    )
+    return replace(stamps, parts=stamps.parts.assign(seconds=float(DAY_S)))
+
+
 def make_timeline(
     stamps: Stamps, values: Floats, stamp: str | None, notes: Notes, usual: str | None = None
 ) -> Timeline:
@@ -135,6 +148,8 @@ def make_timeline(
         return Timeline(stamps, values, int(lengths.median()), at_end=False)
     step_s = MONTH_S if stamps.monthly else usual_step_s(wall_s) or (HOUR_S if seconds.any() else DAY_S)
     label = stamp or stamps.label or usual
+    if step_s == 7 * DAY_S and stamp is None and stamps.label == "end":
+        return Timeline(_closing_weeks(stamps, notes), values, step_s, at_end=True)
     if step_s >= DAY_S:
         # A bare date names its day, whatever the header calls it. Only the user can say otherwise.
         return Timeline(_on_own_days(stamps, step_s, stamp, notes), values, step_s, at_end=stamp == "end")

@@ -62,6 +62,7 @@ def _other_names(table: Table, kind: str) -> str:
 def _own_unit(table: Table, column: str, kind: str, in_cells: str) -> Unit | None:
     """The unit in the column's cells, in its name, or in a column of units. An unknown one is refused."""
     unit_columns = table.matching(r"units?|uom|unit_?code|unit[ _]of[ _]measure|\w*einheit|unité")
+    unit_columns = table.matching(rf"{re.escape(column)}[ _]units?") or unit_columns
     listed = " ; ".join(cell for name in unit_columns for cell in table.sample(name))
     places = [("A cell", in_cells), ("The header", " ; ".join(table.stacked) or column)]
     places.append(("The column of units", listed))

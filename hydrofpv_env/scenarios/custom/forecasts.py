@@ -11,9 +11,10 @@ import pandas as pd
 
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.forecast import ALWAYS, Forecast, from_hourly, minutes_of
-from hydrofpv_env.readers.forecasts import converted, read_forecast, row_ends, unit_in_name
-from hydrofpv_env.readers.notes import listing, naming, option
+from hydrofpv_env.readers.forecasts import converted, read_forecast, unit_in_name
+from hydrofpv_env.readers.notes import Notes, listing, naming, option
 from hydrofpv_env.readers.options import FORECAST_OPTIONS, Options
+from hydrofpv_env.readers.timing.row_lengths import row_ends, volume_spans_s
 from hydrofpv_env.readers.zones import get_zone
 from hydrofpv_env.scenarios.custom.alignment import hourly
 from hydrofpv_env.scenarios.custom.sources import source_parts
@@ -52,6 +53,10 @@ def _frame_rows(kind: str, table: pd.DataFrame, zone: dt.tzinfo, currency: str |
         rows["end"] = row_ends(rows["start"], _issue_minutes(rows))
     length_s = (rows["end"] - rows["start"]).dt.total_seconds().to_numpy()
     unit = unit_in_name(str(others[0]), kind, currency)
+    if unit and unit.is_volume and "end" not in table:
+        notes = Notes()
+        length_s = volume_spans_s(rows["start"], length_s, _issue_minutes(rows).to_numpy(), notes)
+        notes.publish(f"The {kind} forecast")
     return rows.assign(value=converted(rows["value"].to_numpy(), length_s, unit, kind))
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.readers.cells.measures import clean, find_units, words
 from hydrofpv_env.readers.cells.numbers import is_numeric
-from hydrofpv_env.readers.notes import listing, option
+from hydrofpv_env.readers.notes import Notes, listing, option
 from hydrofpv_env.readers.tables.column_names import is_flag, names_kind, names_other_kind
 from hydrofpv_env.readers.tables.table import Table
 
@@ -70,9 +70,27 @@ def _releases_among(names: Sequence[str]) -> list[str]:
     return [name for name in kept if _RELEASE.search(words(name))] or kept
 
 
-def _flow_columns(table: Table) -> list[str]:
+def _all_flows(table: Table) -> list[str]:
     flows = [name for name in table.names if names_kind(name, "flow") or find_units(name, "flow")]
-    return _releases_among([name for name in flows if is_numeric(table.sample(name))])
+    return [name for name in flows if is_numeric(table.sample(name))]
+
+
+def _flow_columns(table: Table) -> list[str]:
+    return _releases_among(_all_flows(table))
+
+
+def tell_of_choice(table: Table, chosen: str, plants: Sequence[str], notes: Notes) -> None:
+    """Name a column that the user did not, with a warning if the names leave a doubt."""
+    others = [name for name in _all_flows(table) if name != chosen]
+    name = words(chosen)
+    is_other_flow = _OTHER_FLOW.search(name.replace("total", ""))
+    says_so = _RELEASE.search(name) or len(plants) > 1
+    has_rival = not says_so and any(_RELEASE.search(words(other)) for other in others)
+    remark = f"{chosen!r} was read as the release" + (f", and not {listing(others)}." if others else ".")
+    if is_other_flow or has_rival:
+        notes.caveat(f"{remark} Confirm it, or choose another, with {option('column')}.")
+    elif others and len(plants) == 1:
+        notes.add(remark)
 
 
 def _only_release(table: Table) -> str | None:

@@ -28,7 +28,7 @@ from hydrofpv_env.readers.zones import get_zone
 from hydrofpv_env.scenario import Scenario
 from hydrofpv_env.support.arrays import Floats
 from hydrofpv_env.units import SECONDS_PER_HOUR
-from hydrofpv_policies.record.columns import by_plant, one_run
+from hydrofpv_policies.record.columns import by_plant, one_run, tell_of_choice
 from hydrofpv_policies.record.rounding import rounding_steps
 from hydrofpv_policies.record.source import Record
 
@@ -117,6 +117,8 @@ class _Reader:
         table = lengthen(table, "flow", options, notes)
         stamps = find_stamps(table, notes, options, publisher.date_order or date_order)
         selection = select(table, publisher, stamps, "flow", options, notes)
+        if not self.record.column:
+            tell_of_choice(table, selection.column, self.site.names, notes)
         _refuse_negative(selection)
         piece = piece_of(source.path, selection, "flow", self._unit(at, selection), options, notes)
         line = piece.line

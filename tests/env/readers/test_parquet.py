@@ -57,3 +57,11 @@ def test_without_the_extra_the_message_says_how_to_install_it(saved, monkeypatch
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
     with pytest.raises(InputError, match=r"pip install .*\[parquet\]"):
         read_series(path, "price")
+
+
+@pytest.mark.parametrize(("step", "hours"), [("h", 1), ("D", 24)])
+def test_pandas_periods_hold_from_their_starts(saved, step, hours):
+    table = pd.DataFrame({"price": [40.0, 50.0, 60.0]}, pd.period_range("2024-05-13", periods=3, freq=step))
+    prices = read_series(saved(table), "price", timezone="UTC").values
+    assert prices.index[0] == pd.Timestamp("2024-05-13", tz="UTC")
+    assert list(prices) == list(np.repeat(table["price"], hours))

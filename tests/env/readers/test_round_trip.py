@@ -4,6 +4,7 @@ import csv
 import io
 import random
 import warnings
+from contextlib import nullcontext
 from types import SimpleNamespace
 
 import numpy as np
@@ -11,6 +12,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from hydrofpv_env.errors import DataWarning
 from hydrofpv_env.forecast import minutes_of
 from hydrofpv_env.readers import read_series
 from hydrofpv_env.readers.notes import Notes
@@ -139,6 +141,7 @@ def written(path, seed, kind=None, issues=0):
         node=node,
         hours=starts[::per_hour],
         issued=issued,
+        has_dated_title=any("Exported" in row for row in title),
         means=factor * np.array(means),
     )
 
@@ -155,7 +158,9 @@ def test_random_series_in_a_random_dialect_reads_back_equal(tmp_path, seed):
 def test_random_forecast_in_a_random_dialect_reads_back_equal_issue_by_issue(tmp_path, seed):
     truth = written(tmp_path / "series", seed, issues=seed % 3)
     source = {"file": tmp_path / "series", "node": truth.node}
-    forecast = forecast_of("price" if truth.kind == "price" else "inflow", 0, source, truth.zone)
+    may_date_issue = truth.has_dated_title and seed % 3 == 0
+    with pytest.warns(DataWarning, match="'Exported") if may_date_issue else nullcontext():
+        forecast = forecast_of("price" if truth.kind == "price" else "inflow", 0, source, truth.zone)
     first = minutes_of(truth.hours)[0]
     for minute, means in zip(minutes_of(truth.issued) if seed % 3 else [first], truth.means, strict=True):
         read = forecast.known_by(minute).values_at(first, len(means) + 1)

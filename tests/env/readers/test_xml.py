@@ -146,3 +146,16 @@ def test_of_two_auctions_the_first_is_read_and_the_other_can_be_chosen(market, f
 def test_a_faulty_market_document_names_its_cause(market, part, cause):
     with pytest.raises(InputError, match=cause):
         market(part)
+
+
+@pytest.mark.parametrize("encoding", ["foo-9", "hex", "idna"])
+def test_a_declared_encoding_that_reads_no_text_is_refused_by_its_name(write, encoding):
+    path = write(f"<?xml version='1.0' encoding='{encoding}'?><t>été à Orléans</t>", encoding="cp1252")
+    with pytest.raises(InputError, match=f"declares '{encoding}'.*--encoding"):
+        read_series(path, "price")
+
+
+def test_each_element_has_the_unit_of_its_own_attribute(write):
+    row = "<r><time>{time}</time><stage units='ft'>3</stage><flow units='l/s'>{price}</flow></r>"
+    flow = read_series(write(f"<t>{each_hour(row)}</t>"), "flow", column="flow").values
+    np.testing.assert_allclose(flow, np.divide(PRICES, 1000))

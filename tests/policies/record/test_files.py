@@ -172,3 +172,19 @@ def test_a_workbook_is_read_from_the_sheet_that_is_named(river, steady, tmp_path
 def test_a_pandas_object_without_times_or_numbers_is_refused(record, river):
     with pytest.raises(InputError, match=r"^record: "):
         read_m3s(record, river())
+
+
+@pytest.mark.parametrize(
+    ("names", "is_doubtful"),
+    [
+        (["inflow (m3/s)"], True),
+        (["turbine flow (m3/s)", "spill (m3/s)", "total release (m3/s)"], True),
+        (["outflow (m3/s)", "inflow (m3/s)"], False),
+    ],
+)
+def test_a_column_that_was_chosen_for_the_user_is_named(river, names, is_doubtful):
+    scenario, notes = river({}), Notes()
+    table = pd.DataFrame(40.0, scenario.hours, names)
+    read_record(Record(table), scenario, notes)
+    told = {remark: warns for remark, warns in notes.remarks.items() if "read as the release" in remark}
+    assert [(remark.split("'")[1], warns) for remark, warns in told.items()] == [(names[0], is_doubtful)]
