@@ -13,10 +13,9 @@ from hydrofpv_env.errors import InputError
 
 
 def write_atomic(path: str | Path, content: str | bytes) -> None:
-    """Replace `path` with `content` in one step, creating its folder if need be."""
-    target = Path(path)
-    with _refusals(target):
-        _require_replaceable(target)
+    """Replace `path` with `content` in one step, creating its folder if need be. A link stays a link."""
+    with _refusals(Path(path)):
+        target = _replaceable(path)
         target.parent.mkdir(parents=True, exist_ok=True)
         scratch = target.with_name(_scratch_name(target))
         try:
@@ -31,12 +30,11 @@ def write_atomic(path: str | Path, content: str | bytes) -> None:
 
 def require_writable(path: str | Path) -> None:
     """Refuse now a path that `write_atomic` would refuse later, and leave all as it was."""
-    target = Path(path)
-    with _refusals(target):
-        _require_replaceable(target)
+    with _refusals(Path(path)):
+        target = _replaceable(path)
         nearest = nearest_existing(target.parent)
         if not nearest.is_dir():
-            raise InputError(f"Cannot write {target}: {nearest} is not a folder.")
+            raise InputError(f"Cannot write {path}: {nearest} is not a folder.")
         # Only a write tells: permission bits say nothing of read-only mounts, access lists or a full disk.
         trial = nearest / _scratch_name(target)
         try:
@@ -54,11 +52,19 @@ def _scratch_name(target: Path) -> str:
     return f".{target.name}.{uuid.uuid4().hex[:8]}.part"
 
 
-def _require_replaceable(target: Path) -> None:
-    if target.is_dir():
+def _replaceable(path: str | Path) -> Path:
+    """The file that `path` names, at the end of any links."""
+    target = Path(path)
+    if target.is_dir() or str(path).endswith(os.sep):
         raise InputError(f"Cannot write {target}: it is a folder.")
     if target.exists() and not target.is_file():
         raise InputError(f"Cannot write {target}: it is a device or a pipe, which a file would replace.")
+    if not target.is_symlink():
+        return target
+    linked = Path(os.path.realpath(target))
+    if linked.is_symlink():
+        raise InputError(f"Cannot write {target}: its links run in a circle.")
+    return linked
 
 
 @contextmanager

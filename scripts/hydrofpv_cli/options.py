@@ -15,11 +15,18 @@ def _writable(context: typer.Context, parameter: typer.CallbackParam, path: Any)
     from hydrofpv_env.support.files import require_writable
 
     flag = parameter.opts[0]
-    if path is not None and (flag, path) != ("--json", "-"):
-        require_writable(path)
-        other = context.meta.setdefault(f"{__name__}:{Path(path).resolve()}", flag)
-        if other != flag:
+    if path is None or (flag, path) == ("--json", "-"):
+        return path
+    if str(path) == "-":
+        raise InputError(f"{flag} needs a file's name. Only --json takes - for the standard output.")
+    require_writable(path)
+    named, target = context.meta.setdefault(__name__, {}), Path(path).resolve()
+    for other, earlier in named.items():
+        if earlier == target:
             raise InputError(f"{other} and {flag} both name {path}. Give each a file of its own.")
+        if earlier in target.parents or target in earlier.parents:
+            raise InputError(f"One of {other} and {flag} names a file that the other needs as its folder.")
+    named[flag] = target
     return path
 
 

@@ -59,13 +59,27 @@ def test_a_bad_path_is_refused_before_any_work(command, cli):
         (["--json", "link/out.json"], "link is not a folder"),
         (["--json", "new/" + "x" * 250], "too long"),
         (["--json", "out", "--report", "folder/../out"], "--json and --report both name"),
+        (["--json", "out", "--report", "out/report.html"], "needs as its folder"),
+        (["--json", "new/"], "it is a folder"),
+        (["--json", "loop"], "run in a circle"),
+        (["--report", "-"], "needs a file's name"),
     ],
 )
 def test_each_kind_of_bad_path_gets_one_message(arguments, cause, cli):
     Path("folder").mkdir(), os.mkfifo("pipe"), Path("link").symlink_to("nowhere")
+    Path("loop").symlink_to("loop")
     result = cli("benchmark", "--task", "missing", *arguments)
     assert (result.code, result.err.count("\n")) == (2, 1) and cause in result.err
-    assert sorted(map(str, Path().rglob("*"))) == ["folder", "link", "pipe"]
+    assert sorted(map(str, Path().rglob("*"))) == ["folder", "link", "loop", "pipe"]
+
+
+def test_a_file_is_written_through_a_link_to_it(cli):
+    Path("prices.csv").write_text("time,price (EUR/MWh)\n2024-01-01T00:00Z,40\n2024-01-01T01:00Z,60\n")
+    Path("real.json").write_text("stale")
+    Path("latest.json").symlink_to("real.json")
+    assert cli("data", "inspect", "prices.csv", "--kind", "price", "--json", "latest.json").code == 0
+    assert Path("latest.json").is_symlink()
+    assert json.loads(Path("real.json").read_text())["mean"] == 50
 
 
 def test_the_demo_checks_its_report_before_it_trains(cli):
