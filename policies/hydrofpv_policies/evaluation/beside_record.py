@@ -9,7 +9,7 @@ from hydrofpv_env.errors import InputError
 from hydrofpv_env.readers.notes import Notes, listing, option
 from hydrofpv_env.scenario import Episode, Scenario
 from hydrofpv_policies.comparison import Comparison, Result
-from hydrofpv_policies.metrics.caveats import MET, contract_errors
+from hydrofpv_policies.metrics.caveats import MET, volume_errors
 from hydrofpv_policies.record.findings import Findings, terms
 from hydrofpv_policies.record.replaying import Period, replay_record, starting_from
 from hydrofpv_policies.record.source import Record
@@ -24,9 +24,9 @@ def _with_split(scenario: Scenario, split: str, episodes: Sequence[Episode]) -> 
 
 
 def _is_out_of_reach(part: Comparison) -> list[bool]:
-    """For each episode, whether neither the oracle nor `flat` can deliver what is owed."""
+    """For each episode, whether neither the oracle nor `flat` can deliver the volume that is owed."""
     errors = [
-        contract_errors(part.scenario, part.split, part.references[name].runs[0]).max(axis=1)
+        volume_errors(part.scenario, part.split, part.references[name].runs[0]).max(axis=1)
         for name in ("oracle", "flat")
     ]
     return list(np.min(errors, axis=0) > MET)

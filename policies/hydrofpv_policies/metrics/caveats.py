@@ -17,11 +17,20 @@ WIDE_GAP = 0.01
 
 def contract_errors(scenario: Scenario, split: str, runs: list[Trajectory]) -> Floats:
     """Episode × plant: the deviation as a share of what is due, or else of an hour's largest release."""
+    return _as_shares(scenario, split, [run["deviation_m3"].sum(axis=0) for run in runs])
+
+
+def volume_errors(scenario: Scenario, split: str, runs: list[Trajectory]) -> Floats:
+    """As `contract_errors`, without what the releases lack of a minimum flow."""
+    breaches, episodes = Breaches(scenario), scenario.split(split)
+    short_m3 = [breaches.shortfall_m3(*pair).sum(axis=0) for pair in zip(episodes, runs, strict=True)]
+    return contract_errors(scenario, split, runs) - _as_shares(scenario, split, short_m3)
+
+
+def _as_shares(scenario: Scenario, split: str, volumes_m3: list[Floats]) -> Floats:
     due_m3 = np.array([episode.due_m3 for episode in scenario.split(split)])
     hour_m3 = [SECONDS_PER_HOUR * plant.turbine_m3s for plant in scenario.site.plants]
-    return np.asarray(
-        [run["deviation_m3"].sum(axis=0) for run in runs] / np.where(due_m3 > 0, due_m3, hour_m3)
-    )
+    return np.asarray(volumes_m3 / np.where(due_m3 > 0, due_m3, hour_m3))
 
 
 def oracle_gap(flat: Floats, best: Floats, bounds: list[float | None]) -> float | None:

@@ -1,6 +1,7 @@
 """Planners keep a minimum flow up, and the scores say who breaks a rule."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from hydrofpv_cli.leaderboard import footnotes
@@ -54,3 +55,13 @@ def test_a_shortfall_that_no_policy_can_avoid_names_its_keys():
     with pytest.warns(DataWarning, match="falls short of its minimum flow. Lower its release_min_m3s"):
         score = compare("oracle", scenario).to_dict()["policies"]["oracle"]
     assert score["penalty"] == pytest.approx(3 * 9 * 3600)
+
+
+def test_a_record_is_scored_although_no_policy_can_keep_up_the_first_hours_flow():
+    scenario = chain(LAKE | {"delay_h": 4}, {"release_min_m3s": 9, "storage_initial_m3": 3600}, hours=24)
+    with pytest.warns(DataWarning):
+        best = compare(["oracle"], scenario).results["oracle"]
+        releases = best.runs[0][0]["release_m3"] / 3600
+        record = pd.DataFrame(releases, scenario.hours[scenario.episodes[0].rows], scenario.site.names)
+        scored = compare({"record": record, "oracle": "oracle"}, scenario).results["record"]
+    assert scored.runs[0][0]["revenue"].sum() == pytest.approx(best.runs[0][0]["revenue"].sum())
