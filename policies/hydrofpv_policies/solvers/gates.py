@@ -1,13 +1,14 @@
 """Of the runs that earn the same, finds the one that sends least through the gates, and latest.
 
 Water through the gates earns nothing, so an optimum leaves open when it goes, and may let a flood go at once.
+The latest hours alone would make a flood too, so the least flood comes before all else.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from hydrofpv_env.support.arrays import Floats
+from hydrofpv_env.support.arrays import Flags, Floats
 from hydrofpv_policies.solvers.hindsight import slacks_used
 from hydrofpv_policies.solvers.milp import complementarity, objective
 from hydrofpv_policies.solvers.milp.program import ABSENT
@@ -28,7 +29,9 @@ def spare_gates(replay: Replay, problem: Problem, run: Trajectory, rounding: flo
 
     def better_of(known: Trajectory, releases: Floats) -> Trajectory:
         tried = replay.follow(releases)
-        spares = _gate_use(problem, tried) < _gate_use(problem, known) - dust
+        calmer_m3 = _flood_m3(problem, known) - _flood_m3(problem, tried)
+        less_gated = _gate_use(problem, tried) < _gate_use(problem, known) - dust
+        spares = calmer_m3 > 0 if abs(calmer_m3) > dust * len(releases) else less_gated
         return tried if spares and tried.net_revenue >= enough else known
 
     for _ in range(ROUNDS):
@@ -36,8 +39,8 @@ def spare_gates(replay: Replay, problem: Problem, run: Trajectory, rounding: flo
         for at in problem.plants["turn"].tolist():
             for releases in _with_gates_shut(problem, run, at):
                 run = better_of(run, releases)
-        if _gate_use(problem, run) > dust and (planned := _by_program(replay, problem, run)) is not None:
-            run = better_of(run, planned)
+        for releases in _replanned(replay, problem, run) if _gate_use(problem, run) > dust else ():
+            run = better_of(run, releases)
         if run is before:
             break
     return run
@@ -50,6 +53,10 @@ def _weights(hours: int) -> Floats:
 def _gate_use(problem: Problem, run: Trajectory) -> float:
     gated_m3 = np.maximum(run["release_m3"] - problem.hourly.turbine.T, 0.0)
     return float((gated_m3 * _weights(len(gated_m3))).sum())
+
+
+def _flood_m3(problem: Problem, run: Trajectory) -> float:
+    return float(np.maximum(run["release_m3"] - problem.flood_m3, 0.0).sum())
 
 
 def _with_gates_shut(problem: Problem, run: Trajectory, at: int) -> Iterator[Floats]:
@@ -71,18 +78,33 @@ def _with_gates_shut(problem: Problem, run: Trajectory, at: int) -> Iterator[Flo
             yield releases
 
 
-def _by_program(replay: Replay, problem: Problem, run: Trajectory) -> Floats | None:
-    """The best releases with the run's zones and its hours at a storage limit, and heads linear around it."""
+def _replanned(replay: Replay, problem: Problem, run: Trajectory) -> Iterator[Floats]:
+    """Releases that keep the run's hours at a storage limit, and some that never spill or run dry.
+
+    A lake that spills until late can only come down by a flood.
+    """
+    used = slacks_used(replay, problem, run)
+    choices = [used, np.zeros_like(used)] if used.any() and _flood_m3(problem, run) > 0 else [used]
+    for slacks in choices:
+        if (releases := _by_program(replay, problem, run, slacks)) is not None:
+            yield releases
+
+
+def _by_program(replay: Replay, problem: Problem, run: Trajectory, slacks: Flags) -> Floats | None:
+    """The best releases with the run's zones and these slacks in use, and heads linear around the run."""
     river = RiverProgram(problem)
     turbines = objective.sell_near(river, replay.starting_storages(run), run["release_m3"])
     if (problem.plants["head_b"] > 0).any():
         # A linear head would promise gains that are not there, so only the water through the gates may move.
         turbined = np.minimum(run["release_m3"], problem.hourly.turbine.T) / river.unit
         river.program.rows(river.everywhere, turbined, turbined, (1, river.release), (-1, river.gated))
-    gated, present = river.gated, river.gated != ABSENT
+    volume = np.broadcast_to(river.unit / river.unit.max(), river.release.shape)
+    preferences = (river.flooded, volume), (river.gated, _weights(len(volume)) * volume)
     solver = river.program.solver()
     turbines.hold(solver, run["release_m3"] / river.unit)
-    optimum = complementarity.descend(river, solver, slacks_used(replay, problem, run), 1)
-    costs = _weights(len(gated)) * river.unit / river.unit.max()
-    found = optimum and solver.among_optima(optimum, gated[present], costs[present])
+    found = complementarity.descend(river, solver, slacks, 1)
+    for variables, costs in preferences:
+        present = variables != ABSENT
+        if found is not None and present.any():
+            found = solver.among_optima(found, variables[present], costs[present])
     return None if found is None else river.releases(found)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from hydrofpv_env.features import Features
 from hydrofpv_env.kernel.records import Records
 from hydrofpv_env.support.arrays import Floats
-from hydrofpv_env.tape.formulas import mwh_per_m3_at
+from hydrofpv_env.tape.formulas import mwh_per_m3_at, natural_flow
 from hydrofpv_env.tape.operating_rules import Limits
 from hydrofpv_policies.solvers.reachable import Reach, reach_of
 from hydrofpv_policies.solvers.time_grid import Steps
@@ -77,6 +77,12 @@ class Problem:
         forced_mwh = np.where(self.plants["bypass"], 0.0, self.plants["line_mwh"])
         sold_mwh = np.where(self.price.reshape(len(self.price), -1) < 0, forced_mwh, self.room_mwh)
         return np.asarray(sold_mwh / np.maximum(mwh_per_m3, 1e-30))
+
+    @cached_property
+    def flood_m3(self) -> Floats:
+        """Per plant: above this, an hour's release is a flood that neither the river nor the turbines make."""
+        peak_m3 = natural_flow(self.plants, self.inflow).max(axis=0)
+        return np.asarray(np.maximum(peak_m3, self.plants["turbine_max"]))
 
     @cached_property
     def steps(self) -> Steps:

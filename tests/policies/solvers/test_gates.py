@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from hydrofpv_policies import compare
 from hydrofpv_policies.baselines import oracle
 from hydrofpv_policies.solvers.rollout import Replay
 from ponds import pond_site
@@ -31,9 +32,32 @@ def test_a_contract_beyond_the_turbines_takes_just_the_rest_through_the_gates_at
     np.testing.assert_allclose(gated_m3s(run), [0] * 21 + [40, 100, 100], atol=1e-3)
 
 
-def test_a_target_after_a_flood_takes_only_what_cannot_spill_through_the_gates():
-    pond = {"gates_max_m3s": 400, "storage_target_m3": 5e5 - 30 * 3600, "inflow_m3s": 70}
-    np.testing.assert_allclose(gated_m3s(best_run(chain(pond, hours=24))), [0] * 23 + [50], atol=1e-3)
+def test_a_target_below_the_start_takes_only_the_difference_as_a_flood():
+    pond = {"gates_max_m3s": 400, "storage_target_m3": 3e5 - 30 * 3600, "inflow_m3s": 70}
+    np.testing.assert_allclose(gated_m3s(best_run(chain(pond, hours=24))), [20] * 23 + [50], atol=1e-3)
+
+
+STEADY = {"gates_max_m3s": 300, "inflow_m3s": 70, "release_initial_m3s": 50}
+RAMPS = {"ramp_up_m3s_per_h": 10, "ramp_down_m3s_per_h": 10}
+
+
+@pytest.mark.parametrize(
+    "plant",
+    [
+        {"storage_initial_m3": 1e8, "storage_max_m3": None, "contract_mean_m3s": 62},
+        {"contract_mean_m3s": 62},
+        {"storage_target_m3": 3e5},
+        {"storage_target_m3": 3e5} | RAMPS,
+        {"storage_target_m3": 3e5, "daily_range_m3s": 25},
+    ],
+)
+def test_an_obligation_that_a_steady_release_meets_makes_no_flood(plant):
+    comparison = compare(["oracle", "mpc", "flat"], chain(STEADY | plant, hours=72))
+    for name, score in comparison.to_dict()["policies"].items():
+        run = comparison.results[name].runs[0][0]
+        assert (run["release_m3"] + run["spill_m3"]).max() <= 70.01 * 3600, name
+        assert run["deviation_m3"].sum() < 100, name
+        assert "broken_ramps" not in score
 
 
 def flooded(seed):

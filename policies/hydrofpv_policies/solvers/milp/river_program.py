@@ -211,11 +211,19 @@ class RiverProgram:
     @cached_property
     def gated(self) -> Indices:
         """Step × plant: at least the release that the turbines cannot pass. Asking adds it to the program."""
-        turbine = self.problem.hourly.turbine.T[self.problem.steps.edges[1:] - 1] / self.unit
-        can_open = self.most > turbine
-        gated = self.program.variables(can_open, 0.0, np.inf)
-        self.program.rows(can_open, -turbine, np.inf, (1, gated), (-1, self.release))
-        return gated
+        return self._release_above(self.problem.hourly.turbine.T[self.problem.steps.edges[1:] - 1])
+
+    @cached_property
+    def flooded(self) -> Indices:
+        """As `gated`, for the release above the problem's `flood_m3`."""
+        return self._release_above(self.problem.flood_m3)
+
+    def _release_above(self, limit_m3: Floats) -> Indices:
+        limit = limit_m3 / self.unit
+        can_exceed = self.most > limit
+        excess = self.program.variables(can_exceed, 0.0, np.inf)
+        self.program.rows(can_exceed, -limit, np.inf, (1, excess), (-1, self.release))
+        return excess
 
     def _spill_limits(self) -> None:
         """A lake that spills is not falling, so it lets go no more than it gets.

@@ -30,6 +30,8 @@ MAX_WEIGHT = 32
 DRY_SHARE, TIE_BREAK = 0.05, 1e-4
 # A m³ through the gates costs more than one that spills at any time, and less the later it goes.
 GATE_COST = 3 * TIE_BREAK
+# A m³ of a flood costs as much more as several days of gates, which could have let it go gently.
+FLOOD_COST = 100 * GATE_COST
 DESCENT_ROUNDS, PENALTY_ROUNDS = 3, 40
 # Water above a least final storage is worth at least this share of what it would typically earn.
 RESERVE = 0.03
@@ -236,6 +238,7 @@ class RiverPlanner:
             _, step, hours = problem.steps.arrivals(0, True)
             volume = np.bincount(step, hours)[:, None]
             river.program.earn(-GATE_COST * volume * early / river.lengths, river.gated)
+            river.program.earn(-FLOOD_COST * volume, river.flooded)
         if surprises is None or margins.are_kept(problem, surprises).all():
             return river, turbines, None
         return river, turbines, margins.Margins(river, surprises)
