@@ -80,7 +80,7 @@ class Problem:
 
     @cached_property
     def flood_m3(self) -> Floats:
-        """Per plant: above this, an hour's release is a flood that neither the river nor the turbines make."""
+        """Per plant: a release above this is a flood that neither the river nor the turbines make."""
         peak_m3 = natural_flow(self.plants, self.inflow).max(axis=0)
         return np.asarray(np.maximum(peak_m3, self.plants["turbine_max"]))
 

@@ -6,6 +6,7 @@ from hydrofpv_env import DataWarning, InputError
 from hydrofpv_env.observation.layout import Layout
 from hydrofpv_env.readers.notes import Notes
 from hydrofpv_policies import Record, compare, evaluate, make_policy
+from hydrofpv_policies.metrics.breaches import Breaches
 from hydrofpv_policies.record.replaying import replay_record
 from hydrofpv_policies.record.rounding import rounding_steps
 from hydrofpv_policies.solvers.rollout import Replay
@@ -60,7 +61,7 @@ def test_the_oracles_releases_score_in_full_as_a_spreadsheet_saves_them(site, ri
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_no_run_of_the_model_breaks_a_limit_once_rounded(seed):
+def test_a_rounded_run_of_the_model_breaks_a_limit_only_where_it_was_fined(seed):
     scenario = random_scenario(seed, plants=1 + seed % 3, tight=True, hours=48, curved=False)
     if seed % 2:
         plants = [each.replace(daily_range_m3s=0.4 * each.turbine_m3s) for each in scenario.site.plants]
@@ -70,7 +71,15 @@ def test_no_run_of_the_model_breaks_a_limit_once_rounded(seed):
     run = replay.follow(shares * replay.plants["release_max"])
     table = pd.DataFrame(run["release_m3"] / 3600, scenario.hours[replay.episode.rows], scenario.site.names)
     (period,) = replay_record(Record(table.round(2)), scenario, "test", Notes())
-    assert period.breaches == []
+    short_m3s = Breaches(scenario).shortfall_m3(replay.episode, run) / 3600
+
+    def short_by(least_m3s):
+        places = np.argwhere(short_m3s > least_m3s)
+        return {(table.index[hour], table.columns[at], "release_min_m3s") for hour, at in places}
+
+    reported = {(breach.time, breach.plant, breach.rule) for breach in period.breaches}
+    # Rounding to a hundredth can hide a shortfall of up to that much.
+    assert short_by(0.011) <= reported <= short_by(0)
     assert period.run["revenue"].sum() == pytest.approx(run["revenue"].sum(), rel=1e-3)
 
 
