@@ -1,4 +1,4 @@
-"""`mpc` beside `flat` where the inflow changes, and what its hedge adds.
+"""`mpc` beside `flat` where the inflow changes, and what its hedge adds. Set PYTHONPATH=tests.
 
 python benchmarks/hedge.py sites [first seed] [count]    the random rivers whose inflow changes
 python benchmarks/hedge.py storms                        three ponds on a flashy river
