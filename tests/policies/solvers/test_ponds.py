@@ -149,6 +149,8 @@ def test_with_enough_gate_the_optimum_is_one_linear_program(monkeypatch):
     )
     solves, solve = [], program.Solver.solve
     monkeypatch.setattr(program.Solver, "solve", lambda self: solves.append(1) or solve(self))
+    # Choosing among equal optima takes solves of its own.
+    monkeypatch.setattr(oracle, "spare_gates", lambda replay, problem, run, rounding: run)
     plan = oracle.solve(Replay(scenario, "test"))
     theirs, _ = mixed_integer_optimum(scenario.replace(episodes=scenario.split("test")))
     assert len(solves) == 1 and plan.bound == pytest.approx(theirs, rel=1e-4)
