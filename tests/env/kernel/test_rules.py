@@ -44,7 +44,7 @@ def some(cases):
 
 def assert_matches_by_hand(scenario, actions, ours):
     for key, theirs in by_hand(scenario, actions).items():
-        if key != "delivered":
+        if key not in ("delivered", "shortfall_m3"):
             np.testing.assert_allclose(ours[key], theirs, rtol=1e-8, atol=1e-3, err_msg=key)
 
 
@@ -173,8 +173,9 @@ def test_penalties_add_up_to_the_final_deviation(case):
 
 
 @pytest.mark.parametrize("site", SITES + MONTHS, ids=str)
-def test_a_run_that_meets_its_obligations_is_never_charged(site):
-    assert play(*ruled_site(*site))["cost"].sum() < 0.05
+def test_a_run_that_meets_its_obligations_is_charged_only_for_a_dry_river(site):
+    shortfall_m3 = by_hand(*ruled_site(*site))["shortfall_m3"].sum()
+    assert play(*ruled_site(*site))["cost"].sum() == pytest.approx(shortfall_m3, abs=0.05)
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -56,7 +56,8 @@ def run_oracle(scenario):
 
 def run_mpc(scenario):
     env = HydroVectorEnv(1, scenario, split="test")
-    make_policy("mpc", env)(env.reset(seed=0)[0])
+    # From a layout alone it has no hedge, which would rule out the quick solvers.
+    make_policy("mpc", env.layout)(env.reset(seed=0)[0])
 
 
 # Each solver, a site that it takes, who calls it, and the function that does its work.
