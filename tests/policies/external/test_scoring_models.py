@@ -289,7 +289,7 @@ def test_each_row_keeps_its_own_conditions(river, scored):
     assert comparison.results["plain"].net_revenue[0].tolist() == scored(plain)
 
 
-def test_a_dataset_records_a_normalised_model_as_it_scores(river, scored):
+def test_a_dataset_records_a_normalised_model_as_it_scores(river, scored, minari_folder):
     model = trained(VecNormalize(HydroVecEnv(2, scenario=river, contract_guard=True)))
     infos = [episode.infos for episode in write_dataset("model-v0", model, river, "test")]
     assert [(each["revenue"] - each["penalty"]).sum() for each in infos] == pytest.approx(

@@ -47,7 +47,7 @@ RAMPS = {"ramp_up_m3s_per_h": 10, "ramp_down_m3s_per_h": 10}
         {"storage_initial_m3": 1e8, "storage_max_m3": None, "contract_mean_m3s": 62},
         {"contract_mean_m3s": 62},
         {"storage_target_m3": 3e5},
-        {"storage_target_m3": 3e5} | RAMPS,
+        {"storage_target_m3": 3.5e5} | RAMPS,
         {"storage_target_m3": 3e5, "daily_range_m3s": 25},
     ],
 )

@@ -127,6 +127,10 @@ class RiverPlanner:
                 penalised = complementarity.penalty_method(river, solver, relaxed, PENALTY_ROUNDS)
                 other = complementarity.descend(river, solver, _real_slacks(river, penalised), DESCENT_ROUNDS)
                 plan = max(filter(None, (plan, other)), key=lambda each: each.gain, default=penalised)
+            if self._has_gates and (plan.values[river.flooded] > complementarity.DUST).any():
+                # A lake that spills until late can only come down by a flood.
+                level = complementarity.descend(river, solver, np.zeros(river.slack.shape, bool), 1)
+                plan = level if level is not None and level.gain > plan.gain else plan
         return None if plan is None else _first_releases(river, plan)
 
     def water_values(self, view: View, curves: Floats, usable: Floats) -> Floats:
