@@ -49,7 +49,7 @@ def _require_hourly(hours: object) -> None:
     fix = "build_scenario turns series of any step into hours."
     if not isinstance(hours, pd.DatetimeIndex):
         raise InputError(f"hours must be a pandas DatetimeIndex, not {type(hours).__name__}. {fix}")
-    steps_h = np.diff(hours.values) / np.timedelta64(1, "h")
+    steps_h = np.asarray((hours[1:] - hours[:-1]).total_seconds()) / SECONDS_PER_HOUR
     steps_h = steps_h[steps_h != 0]
     odd = steps_h[steps_h != 1]
     if 2 * len(odd) > len(steps_h) or (np.abs(odd) < 1).any():
