@@ -221,7 +221,7 @@ def _build(scenario: Scenario, layout: Layout) -> Tape:
 
 def _packed(tape: Tape) -> Tape:
     """The same arrays in one block, which NumPy backs with huge pages: a batch reads all over them."""
-    arrays = tape[:-1]
+    arrays = [np.asarray(array) for array in tape[:-1]]
     starts = np.cumsum([0, *(-(-array.nbytes // 64) * 64 for array in arrays)])
     block = np.empty(starts[-1] + 64, np.uint8)
     starts += -block.ctypes.data % 64
