@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# pip compiles no bytecode here, so Python must keep its own.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo install test lint docs
 
