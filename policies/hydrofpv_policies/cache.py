@@ -34,8 +34,10 @@ FORMAT_VERSION = 2
 MAX_BYTES = 200_000_000
 # Listing the folder takes a moment, so each eviction makes room for this share of the limit.
 HEADROOM = 0.05
+# The benchmark's shipped results decide no plan, and are written while plans are being solved for them.
+REFERENCES_FILE = "references.json"
 
-_POLICY_FILES = PackageFiles(Path(__file__).parent)
+_POLICY_FILES = PackageFiles(Path(__file__).parent, without=REFERENCES_FILE)
 # No other process has this key, and nothing is written to disk under it.
 _UNKNOWN_CODE = uuid.uuid4().hex
 _CHECKSUM_BYTES = hashlib.sha256().digest_size

@@ -12,6 +12,10 @@ LEGEND = (
     "A score is (policy − flat) / (oracle − flat) on net revenue, and a lead is a difference of scores in "
     "points. Hindsight policies read the episode's future."
 )
+SHIPPED = (
+    "The rows marked shipped, the score's 0% and 100%, and the oracle gap come with the package, for the "
+    "same data. --solve works them out anew."
+)
 RESAMPLED = {
     "month": "Intervals resample calendar months.",
     "year": "Intervals resample market-years. Markets move together, so the true doubt is wider.",
@@ -41,7 +45,9 @@ def score_cells(part: dict[str, Any]) -> list[str]:
 
 
 def _label(name: str, row: dict[str, Any]) -> str:
-    marks = ["hindsight"] * row["hindsight"] + [f"{row['seeds']} seeds"] * (row["seeds"] > 1)
+    marks = [key for key in ("hindsight", "shipped") if row.get(key)]
+    if row["seeds"] > 1:
+        marks.append(f"{row['seeds']} seeds")
     return f"{name} ({', '.join(marks)})" if marks else name
 
 
@@ -81,6 +87,8 @@ def notes(task: dict[str, Any]) -> list[str]:
     lines.append(
         "Oracle gap: " + ("no bound is proven." if gap is None else f"{gap:.2%} of what is at stake.")
     )
+    if task.get("shipped"):
+        lines.append(SHIPPED)
     lines += breach_lines(task["policies"])
     lines += [f"{name}: {row['advice']}" for name, row in task["policies"].items() if row["advice"]]
     return lines + [f"{name} is left out of this task. {reason}" for name, reason in task["left_out"].items()]

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from hydrofpv_env.envs.factory import EnvFactory, env_factory
-from hydrofpv_env.tasks import TASKS
+from hydrofpv_env.tasks import find_task
 from hydrofpv_policies.baselines import oracle
 from hydrofpv_policies.baselines.cached_plans import baseline_store
 from hydrofpv_policies.evaluation.episodes import runner_for
@@ -23,21 +23,24 @@ class Job(NamedTuple):
     episode: int | None = None
 
 
-def _factory(task: str, split: str) -> EnvFactory:
-    return env_factory(None, split, {}, TASKS[task].env_id)
+def task_factory(task: str, split: str) -> EnvFactory:
+    return env_factory(None, split, {}, find_task(task).env_id)
 
 
-def open_jobs(task: str, split: str, names: Sequence[str], with_baselines: bool) -> Iterator[Job]:
-    """What the cache lacks for the oracle, for the baselines in `names`, and perhaps for the usual ones.
+def default_baselines(factory: EnvFactory) -> list[str]:
+    return fitting_baselines(factory.layout(), scenario=factory.scenario)
+
+
+def open_jobs(task: str, split: str, names: Sequence[str]) -> Iterator[Job]:
+    """What the cache lacks for the oracle and for the baselines in `names`.
 
     The oracle comes after its warm starts, whose plans it reuses.
     """
-    factory = _factory(task, split)
+    factory = task_factory(task, split)
     scenario, episodes = factory.scenario, factory.episodes
-    usual = fitting_baselines(factory.layout(), scenario=scenario) if with_baselines else []
     missing = []
     for baseline in BASELINES:
-        if baseline.cached and baseline.name in (*usual, *names):
+        if baseline.cached and baseline.name in names:
             options = runner_for(baseline.name, factory).factory.hourly_options()
             if not all(map(baseline_store(baseline, scenario, episodes, options).load, episodes)):
                 missing.append(baseline)
@@ -53,7 +56,7 @@ class JobSolver:
     """Solves jobs into the cache. It keeps the last task loaded, since the next job is likely to be of it."""
 
     def __init__(self) -> None:
-        self._factory = functools.lru_cache(maxsize=1)(_factory)
+        self._factory = functools.lru_cache(maxsize=1)(task_factory)
 
     def warm_up(self, job: Job) -> None:
         """Load a job's task and the simulator's machine code, which takes a new process some seconds."""

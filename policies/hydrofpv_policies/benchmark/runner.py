@@ -1,27 +1,32 @@
 """Plays each policy on each task that it fits, and gathers the scores in one document."""
 
-import contextlib
+import itertools
 import re
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hydrofpv_env.errors import InputError, unknown
+from hydrofpv_env.envs.factory import EnvFactory
+from hydrofpv_env.errors import DataWarning, InputError, unknown
 from hydrofpv_env.scenarios.builtin.markets import MarketScenario
 from hydrofpv_env.scenarios.download import how_to_get
 from hydrofpv_env.scenarios.markets import MARKETS, market_of, month_of
 from hydrofpv_env.simulator import Simulator
 from hydrofpv_env.support.arrays import Floats
 from hydrofpv_env.tasks import TASKS, Task, find_task
+from hydrofpv_policies.baselines.baseline import Baseline
+from hydrofpv_policies.benchmark.jobs import default_baselines, task_factory
+from hydrofpv_policies.benchmark.rows import Row, Scale, as_references, rows_of
+from hydrofpv_policies.benchmark.shipped import Shipped, shipped_for
 from hydrofpv_policies.benchmark.solving import solved_tasks
 from hydrofpv_policies.benchmark.task_scores import Stakes
-from hydrofpv_policies.comparison import Comparison
-from hydrofpv_policies.evaluation.compare import compare
+from hydrofpv_policies.comparison import REFERENCES
+from hydrofpv_policies.evaluation.compare import References, compare, conditions_of
 from hydrofpv_policies.external.policy import ExternalPolicy
 from hydrofpv_policies.external.wrapping import Wrap
-from hydrofpv_policies.metrics.breaches import BREACH_KEYS
 from hydrofpv_policies.metrics.caveats import oracle_gap
 from hydrofpv_policies.metrics.statistics import number
 from hydrofpv_policies.progress import Tick, progress
@@ -35,6 +40,7 @@ from hydrofpv_policies.registry import (
 
 FORMAT_VERSION = 1
 SPLITS = ("test", "validation")
+DEFAULT_RIVAL = "mpc-week"
 TASK_MARK = "{task}"
 # How the loaders and the environment refuse a policy that was made for another site.
 MISFIT = re.compile("observation layout|action has shape|(observation|action) space|does not fit this site")
@@ -46,6 +52,12 @@ class Entrant(NamedTuple):
     policy: Any
     arguments: dict[str, Any]
 
+    @property
+    def baseline(self) -> Baseline | None:
+        """The baseline that it names, alone or as its only seed."""
+        (first, *others) = seeds_of(self.policy) or [None]
+        return None if others else baseline_named(first)
+
 
 def benchmark(
     policies: Mapping[str, Any] | Sequence[str | Path] | str | Path | None = None,
@@ -56,6 +68,7 @@ def benchmark(
     allow_pickle: bool = False,
     wrap: Wrap | None = None,
     parallel: bool = False,
+    solve: bool = False,
 ) -> dict[str, Any]:
     """Score policies on tasks, and return what `hydrofpv benchmark --json` writes.
 
@@ -63,12 +76,13 @@ def benchmark(
     each task's baselines. "{task}" in a path stands for the task's name. `against` is the policy that
     leads are measured from: one of `policies`, or one more. By default all tasks run whose data is there.
     `wrap` goes to `compare` with each agent from outside the project. With `parallel`, a second process
-    solves some of the baselines' plans.
+    solves some of the baselines' plans. The results of `flat`, the oracle and the usual baselines come with
+    the package, and are marked `shipped`. With `solve`, or with other data, they are worked out.
     """
     if split not in SPLITS:
         raise unknown("benchmark split", split, SPLITS)
     names, skipped = _runnable(tasks)
-    against = against or "mpc-week"
+    against = against or DEFAULT_RIVAL
     named = {} if policies is None else by_name(policies)
     named.setdefault(against, against)
     # Every mistake that can be found without scoring is found now, since scoring takes minutes.
@@ -76,20 +90,26 @@ def benchmark(
     for name, policy in named.items():
         if _is_per_task(policy) and not any(Path(_for_task(policy, task)).exists() for task in TASKS):
             raise InputError(f"Policy {name!r} has no agent for any task: nothing is at {policy}.")
-    scored = {}
-    built_in = {
-        task: [each.policy for each in entries[task][0].values() if baseline_named(each.policy)]
+    factories = {task: task_factory(task, split) for task in names}
+    shipped = {task: None if solve else shipped_for(task, factories[task]) for task in names}
+    lineups = {
+        task: (_default_entrants(factories[task]) if policies is None else {}) | entries[task][0]
         for task in names
     }
-    with progress("Benchmark", len(names), "task") as tick, contextlib.ExitStack() as stack:
-        ready: Iterable[str] = names
-        if parallel:
-            ready = stack.enter_context(solved_tasks(built_in, split, policies is None, tick))
-        for task in ready:
-            entrants, left_out = entries[task]
-            options = {"split": split, "seed": seed, "allow_pickle": allow_pickle}
-            comparisons = _compare(task, entrants, left_out, policies is None, options, tick)
-            scored[task] = _task_document(task, comparisons, left_out, against)
+    to_divide = {
+        task: [entrant.baseline.name for entrant in lineups[task].values() if entrant.baseline]
+        for task in names
+        if parallel and shipped[task] is None
+    }
+    scored, options = {}, {"split": split, "seed": seed, "allow_pickle": allow_pickle}
+    with progress("Benchmark", len(names), "task") as tick, solved_tasks(to_divide, split, tick) as solved:
+        for task in itertools.chain((task for task in names if task not in to_divide), solved):
+            chosen, left_out = entries[task]
+            scale, rows = _play(task, factories[task], lineups[task], left_out, shipped[task], options, tick)
+            for name in [name for name, row in rows.items() if row.is_failing and name not in chosen]:
+                del rows[name]
+                left_out[name] = "It misses obligations that flat meets."
+            scored[task] = _task_document(task, factories[task], scale, rows, left_out, against, seed)
             tick(done=1)
     return {
         "format_version": FORMAT_VERSION,
@@ -166,45 +186,83 @@ def _entrants(
     return entrants, left_out
 
 
-def _compare(
+def _default_entrants(factory: EnvFactory) -> dict[str, Entrant]:
+    return {name: Entrant(name, {"env_id": factory.spec.id}) for name in default_baselines(factory)}
+
+
+def _shipped_rows(entrants: dict[str, Entrant], shipped: Shipped, seed: int) -> dict[str, Row]:
+    """The file's rows among the entrants. Like `compare`, it warns of their caveats."""
+    rows = {}
+    for name, entrant in entrants.items():
+        baseline = entrant.baseline
+        # The file was made with seed 0. No seed reaches the references, or a baseline whose plans are stored.
+        if (
+            baseline
+            and baseline.name in shipped.rows
+            and (seed == 0 or baseline.cached or baseline.name in REFERENCES)
+        ):
+            rows[name] = shipped.rows[baseline.name]
+    for caveat in _caveats(shipped.scale, rows):
+        warnings.warn(caveat, DataWarning, stacklevel=4)
+    return rows
+
+
+def _play(
     task: str,
+    factory: EnvFactory,
     entrants: dict[str, Entrant],
     left_out: dict[str, str],
-    with_baselines: bool,
+    shipped: Shipped | None,
     options: dict[str, Any],
     tick: Tick,
-) -> list[Comparison]:
-    """The baselines share one comparison. Each agent has its own, since it may prove a misfit as it runs."""
-    on_task = {"env_id": TASKS[task].env_id, **options}
-    baselines = {name: each.policy for name, each in entrants.items() if baseline_named(each.policy)}
-    comparisons, done = [], set()
-    if with_baselines or baselines:
+) -> tuple[Scale, dict[str, Row]]:
+    """The task's scale, and a row for each entrant that does not prove a misfit as it runs.
+
+    The baselines share one comparison, so that the oracle starts from their plans. Each agent has its own.
+    """
+    rows = _shipped_rows(entrants, shipped, options["seed"]) if shipped else {}
+    baselines = {
+        name: entrant.policy for name, entrant in entrants.items() if entrant.baseline and name not in rows
+    }
+    scale, known = None, None
+    if shipped:
+        scale = shipped.scale
+        known = as_references(shipped.rows, scale.bounds, len(factory.scenario.site.plants))
+    if baselines or scale is None:
         tick(f"{task}: the oracle and the baselines")
-        comparisons.append(compare(None if with_baselines else baselines, **on_task))
-        left_out |= dict.fromkeys(comparisons[0].left_out, "It misses obligations that flat meets.")
-        done = set(comparisons[0].results)
+        comparison = compare(baselines or "flat", env_id=factory.spec.id, known=known, **options)
+        rows |= rows_of(comparison) if baselines else {}
+        scale, known = scale or Scale.of(comparison), References(comparison.references, comparison.bounds)
     for name, (policy, arguments) in entrants.items():
-        if name in done:
+        if name in rows:
             continue
         tick(f"{task}: {name}")
         try:
-            comparisons.append(compare({name: policy}, **arguments, **options))
-            left_out.pop(name, None)
+            comparison = compare({name: policy}, known=known, **arguments, **options)
         except InputError as error:
             left_out[name] = _misfit(error)
-    return comparisons or [compare("flat", **on_task)]
+        else:
+            rows |= rows_of(comparison)
+            known = References(comparison.references, comparison.bounds)
+    if not rows:
+        return _play(task, factory, {"flat": Entrant("flat", {})}, left_out, shipped, options, tick)
+    return scale, {name: rows[name] for name in entrants if name in rows}
 
 
-def _stakes(comparison: Comparison) -> Stakes:
-    flat, oracle = (comparison.references[name].net_revenue[0] for name in ("flat", "oracle"))
-    if isinstance(comparison.scenario, MarketScenario):
-        by_year = comparison.scenario.site.episode == "year"
+def _caveats(scale: Scale, rows: dict[str, Row]) -> list[str]:
+    return [*scale.caveats, *(caveat for name, row in rows.items() for caveat in row.caveats_for(name))]
+
+
+def _stakes(factory: EnvFactory, scale: Scale) -> Stakes:
+    if isinstance(factory.scenario, MarketScenario):
+        by_year = factory.scenario.site.episode == "year"
         labels = [
-            (market_of(each), each.label if by_year else month_of(each)) for each in comparison.episodes
+            (market_of(episode), episode.label if by_year else month_of(episode))
+            for episode in factory.episodes
         ]
     else:
-        labels = [("", str(at)) for at in range(len(flat))]
-    return Stakes(flat, oracle, *np.array(labels).T)
+        labels = [("", str(at)) for at in range(len(scale.flat))]
+    return Stakes(scale.flat, scale.oracle, *np.array(labels).T)
 
 
 def _gap(stakes: Stakes, bounds: list[float | None]) -> float | None:
@@ -239,38 +297,34 @@ def _by_market(stakes: Stakes, nets: dict[str, Floats], against: str, document: 
 
 
 def _task_document(
-    name: str, comparisons: list[Comparison], left_out: dict[str, str], against: str
+    name: str,
+    factory: EnvFactory,
+    scale: Scale,
+    rows: dict[str, Row],
+    left_out: dict[str, str],
+    against: str,
+    seed: int,
 ) -> dict[str, Any]:
-    task, first = TASKS[name], comparisons[0]
-    stakes = _stakes(first)
-    nets = {key: result.net_revenue for each in comparisons for key, result in each.results.items()}
-    rows = {key: row for each in comparisons for key, row in each.to_dict()["policies"].items()}
-    kept = (
-        "hindsight",
-        "seeds",
-        "revenue",
-        "penalty",
-        "max_contract_error",
-        "conditions",
-        "advice",
-        *BREACH_KEYS,
-    )
+    task, scenario, stakes = TASKS[name], factory.scenario, _stakes(factory, scale)
+    nets = {policy: row.net_revenue for policy, row in rows.items()}
     scores = stakes.summarise(nets, against)
     document = {
         "summary": task.summary,
-        "synthetic": first.scenario.synthetic,
-        "episodes": len(first.episodes),
-        "currency": first.scenario.site.currency,
-        "oracle_gap": _gap(stakes, first.bounds),
-        "conditions": first.conditions | {"env_id": task.env_id, "options": task.options},
-        "caveats": list(dict.fromkeys(caveat for each in comparisons for caveat in each.caveats())),
+        "synthetic": scenario.synthetic,
+        "episodes": len(factory.episodes),
+        "currency": scenario.site.currency,
+        "oracle_gap": _gap(stakes, scale.bounds),
+        "shipped": scale.is_shipped,
+        "conditions": conditions_of(factory, scenario, seed)
+        | {"env_id": task.env_id, "options": task.options},
+        "caveats": _caveats(scale, rows),
         "left_out": left_out,
         "policies": {
-            policy: {**scores[policy], **{key: rows[policy][key] for key in kept if key in rows[policy]}}
+            policy: {**scores[policy], **rows[policy].details, "shipped": rows[policy].is_shipped}
             for policy in sorted(nets, key=lambda policy: -np.nan_to_num(stakes.score(nets[policy])))
         },
     }
-    if isinstance(first.scenario, MarketScenario):
-        document["period"] = first.scenario.site.episode
+    if isinstance(scenario, MarketScenario):
+        document["period"] = scenario.site.episode
         _by_market(stakes, nets, against, document)
     return document

@@ -17,12 +17,10 @@ Futures = dict[Job, Future[dict[str, Plan]]]
 
 
 @contextlib.contextmanager
-def solved_tasks(
-    names: Mapping[str, Sequence[str]], split: str, with_baselines: bool, tick: Tick
-) -> Iterator[Iterator[str]]:
+def solved_tasks(names: Mapping[str, Sequence[str]], split: str, tick: Tick) -> Iterator[Iterator[str]]:
     """The tasks of `names`, each once the plans of its oracle and its baselines are at hand."""
     with holding_plans() as held, contextlib.closing(Worker()) as worker:
-        jobs = [job for task, own in names.items() for job in open_jobs(task, split, own, with_baselines)]
+        jobs = [job for task, own in names.items() for job in open_jobs(task, split, own)]
         # The first job is always this process's, so a single one starts no other.
         futures = {job: worker.submit(job) for job in reversed(jobs[1:])}
         yield _as_solved(list(names), jobs, futures, held, tick)

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -33,6 +33,13 @@ from hydrofpv_policies.registry import (
 
 # These options of a scenario change only what training draws from.
 TRAINING_OPTIONS = ("synthetic_years", "history_seed", "market_variety", "final_fit")
+
+
+class References(NamedTuple):
+    """Results of `flat`, `lagrangian` or the oracle that need no playing, and the oracle's bounds."""
+
+    results: dict[str, Result]
+    bounds: list[float | None]
 
 
 def _named(policies: Any) -> dict[str, Any]:
@@ -115,6 +122,7 @@ def compare(
     env_id: str | None = None,
     wrap: Wrap | None = None,
     against: Any = "lagrangian",
+    known: References | None = None,
     **options: Any,
 ) -> Comparison:
     """Run one policy, a list or a dictionary of them; by default, the baselines that fit the site.
@@ -129,7 +137,8 @@ def compare(
     in the periods that it covers, and owe its water. A record alone gets the default baselines beside it.
 
     `options` are the environment's. `contract_guard=True` puts the guard on all but `flat` and the oracle,
-    which need none. Each of the comparison's `caveats` is given as a `DataWarning`.
+    which need none. Each of the comparison's `caveats` is given as a `DataWarning`. `known` is for the
+    benchmark, which has the references of these episodes already.
     """
     named = {} if policies is None else _named(policies)
     if policies is not None and not named:
@@ -158,13 +167,13 @@ def compare(
         return _scored(entries, replace(factory, scenario=played, split="test"), wrap, seed)
 
     if recorded is None:
-        comparison, doubts = _scored(entries, factory, wrap, seed), list[str]()
+        comparison, doubts = _scored(entries, factory, wrap, seed, known), list[str]()
     else:
         comparison, doubts = beside_record(*recorded, factory.scenario, split, score)
     comparison = replace(
         comparison,
         results={name: comparison.results[name] for name in named},
-        conditions=_conditions(factory, comparison.scenario, seed),
+        conditions=conditions_of(factory, comparison.scenario, seed),
         against=rival,
         rival=comparison.results[rival],
     )
@@ -177,22 +186,31 @@ def compare(
     return comparison
 
 
-def _scored(entries: dict[str, _Entry], factory: EnvFactory, wrap: Wrap | None, seed: int) -> Comparison:
+def _scored(
+    entries: dict[str, _Entry],
+    factory: EnvFactory,
+    wrap: Wrap | None,
+    seed: int,
+    known: References | None = None,
+) -> Comparison:
     """Every entry's result, beside the references."""
     entries = {name: _prepared(entry, factory, wrap, seed) for name, entry in entries.items()}
 
     unguarded = replace(factory, given=factory.given | {"contract_guard": False})
-    references = {
+    given, bounds = known or References({}, [])
+    references = given | {
         name: _played(_prepared(_entry(name, name, False), unguarded, None, 0), 0)
         for name in ("flat", "lagrangian")
+        if name not in given
     }
     results = {
         name: _played(entry, seed)
         for name, entry in entries.items()
         if entry.baseline not in (*references, "oracle")
     }
-    best, bounds = oracle_runs(factory.scenario, factory.split)
-    references["oracle"] = Result(True, [best], ["oracle"], references["flat"].conditions)
+    if "oracle" not in given:
+        best, bounds = oracle_runs(factory.scenario, factory.split)
+        references["oracle"] = Result(True, [best], ["oracle"], references["flat"].conditions)
     results = {name: results.get(name) or references[str(entry.baseline)] for name, entry in entries.items()}
     return Comparison(factory.scenario, factory.split, results, references, bounds)
 
@@ -210,7 +228,7 @@ def _elsewhere(origin: Origin, factory: EnvFactory) -> str:
     )
 
 
-def _conditions(factory: EnvFactory, scored: Scenario, seed: int) -> dict[str, Any]:
+def conditions_of(factory: EnvFactory, scored: Scenario, seed: int) -> dict[str, Any]:
     return {
         "version": __version__,
         **factory.conditions(),

@@ -46,6 +46,10 @@ def command(
     seed: options.Seed = 0,
     allow_pickle: options.AllowPickle = False,
     parallel: Annotated[bool, typer.Option(help="Solve baselines on a second core, if there is one.")] = True,
+    solve: Annotated[
+        bool,
+        typer.Option("--solve", help="Work out the oracle and the baselines, and read no shipped result."),
+    ] = False,
 ) -> None:
     """Score policies on the frozen tasks."""
     from hydrofpv_cli.benchmark_tables import printed, skipped_lines
@@ -54,7 +58,7 @@ def command(
     from hydrofpv_policies.benchmark import benchmark
 
     named, parallel = named_policies(policy) if policy else None, parallel and (os.cpu_count() or 1) > 1
-    document = benchmark(named, task, split, against, seed, allow_pickle, parallel=parallel)
+    document = benchmark(named, task, split, against, seed, allow_pickle, parallel=parallel, solve=solve)
     page = report, lambda path: write_benchmark_report(document, path)
     show(document, json_file, *printed(document), files=[page])
     if json_file == "-":

@@ -15,7 +15,7 @@ from hydrofpv_env.wrappers import DiscreteActions
 from hydrofpv_policies import evaluate
 from hydrofpv_policies.agents.shipped import FOLDER as PRETRAINED
 from hydrofpv_policies.benchmark import benchmark
-from hydrofpv_policies.benchmark.jobs import JobSolver, open_jobs
+from hydrofpv_policies.benchmark.jobs import JobSolver, default_baselines, open_jobs, task_factory
 from hydrofpv_policies.benchmark.task_scores import Stakes
 
 # Made-up markets, with their months and price levels. Each month is two days long.
@@ -212,10 +212,10 @@ def test_the_table_and_the_report_show_the_scores_and_keep_names_as_text(cli, tm
 
 def test_the_jobs_are_all_that_the_benchmark_would_solve_and_none_is_left_after(tmp_path, monkeypatch):
     monkeypatch.setenv("HYDROFPV_CACHE", str(tmp_path))
-    solver = JobSolver()
-    for job in list(open_jobs("markets", "test", ["mpc-week"], with_baselines=True)):
+    solver, names = JobSolver(), ["mpc-week", *default_baselines(task_factory("markets", "test"))]
+    for job in list(open_jobs("markets", "test", names)):
         solver.solve(job)
     solved = set(tmp_path.rglob("*.plan"))
     assert "pretrained" in benchmark(None, "markets")["tasks"]["markets"]["policies"]
     assert set(tmp_path.rglob("*.plan")) == solved and len(solved) == 4 * 9
-    assert not list(open_jobs("markets", "test", ["mpc-week"], with_baselines=True))
+    assert not list(open_jobs("markets", "test", names))
