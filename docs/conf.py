@@ -26,6 +26,11 @@ autodoc_preserve_defaults = True
 python_use_unqualified_type_names = True
 maximum_signature_line_length = 90
 toc_object_entries_show_parents = "hide"
+# Arguments that share an entry keep it, and attributes and keys are listed as arguments are.
+napoleon_use_param = False
+napoleon_custom_sections = [(title, "params_style") for title in ("Attributes", "Site Keys", "Plant Keys")]
+# The button copies an example without its prompts and its output.
+copybutton_exclude = ".linenos, .gp, .go"
 
 html_theme = "furo"
 html_title = f"{project} {release}"
@@ -51,5 +56,12 @@ def shorten_signature(*event: Any) -> tuple[str | None, str | None]:
     return shorten(arguments), shorten(returned)
 
 
+def link_pages(*event: Any) -> None:
+    """A docstring names a page by its path, which reads well in `help`. Here that becomes a link."""
+    lines = event[-1]
+    lines[:] = [re.sub(r"docs/([\w-]+)\.md", r":doc:`\1`", line) for line in lines]
+
+
 def setup(app: Sphinx) -> None:
+    app.connect("autodoc-process-docstring", link_pages)
     app.connect("autodoc-process-signature", shorten_signature)

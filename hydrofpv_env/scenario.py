@@ -59,10 +59,15 @@ def _require_hourly(hours: object) -> None:
 
 @dataclass(frozen=True)
 class Episode:
-    """One contract period, from row `start` of the scenario's series.
+    """One contract period.
 
-    Per plant, `storage_m3` is the initial storage, and `due_m3` is the volume to release or, for a
-    plant that owes a final storage, that storage.
+    Args:
+        label: its name in results, such as "2023-01".
+        split: "train", "validation" or "test".
+        start: its first row in the scenario's series.
+        hours: its length.
+        storage_m3: each plant's initial storage.
+        due_m3: the volume that each plant must release. For a plant that owes a final storage, that storage.
     """
 
     label: str
@@ -84,9 +89,14 @@ class Episode:
 
 @dataclass(frozen=True, eq=False)
 class Windows:
-    """The episodes that training draws from, one a row, with a column per plant where it applies.
+    """The episodes that training draws from. Each array has a row per window.
 
-    A draw picks a row, then one point between `due_low_m3` and `due_high_m3` for all plants.
+    Args:
+        start: the first row in the scenario's series.
+        hours: the length.
+        storage_m3: the initial storage, with a column per plant.
+        due_low_m3, due_high_m3: the range of `Episode.due_m3`, with a column per plant. A draw picks a row,
+            and then the same point of the range for all plants.
     """
 
     start: NDArray[np.int64]
@@ -105,7 +115,7 @@ class Windows:
 
     @classmethod
     def of(cls, episodes: "tuple[Episode, ...] | list[Episode]") -> Self:
-        """Exactly these episodes."""
+        """A window for each of `episodes`, with exactly its terms."""
         due_m3 = np.array([episode.due_m3 for episode in episodes], float)
         return cls(
             start=np.array([episode.start for episode in episodes], np.int64),
@@ -118,15 +128,28 @@ class Windows:
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """A site with its series, which have a row per entry of `hours` and a column per plant.
+    """A site with its hourly series and its episodes. `load_scenario` and `build_scenario` make one.
 
-    `hours` is hourly, on the site's clock. A series may hold NaN outside the episodes. `price` is per MWh,
-    and `solar_factor` is output per MW installed. `open_water_m3` is what the lake would lose without
-    its array. An `inflow_forecast_m3` is shown to the agent. Without `windows`, training draws from
-    the span of the training episodes. `release_min_m3`, `release_max_m3` and `daily_range_m3` narrow the
-    plants' own limits hour by hour. `forecasts` are shown as they were known in each hour.
+    Each series is an array with a row per hour. All but `price` have a column per plant. A series may hold
+    NaN outside the episodes. The arrays are read-only copies: to change one, use `replace`.
 
-    Its arrays are read-only copies. To change one, use `replace`, as in `replace(price=2 * scenario.price)`.
+    Args:
+        site: the plants and their market.
+        hours: the start of each hour, on the site's clock.
+        price: per MWh, in the site's currency.
+        inflow_m3: each plant's own inflow, without what the plants above release.
+        solar_factor: the array's output, in MW per MW installed.
+        episodes: the contract periods of all splits.
+        open_water_m3: the evaporation that the lake would have without its array.
+        saved_m3_per_mw: the evaporation that each MW of the array prevents.
+        inflow_forecast_m3: the inflow that the agent is shown for the hours ahead.
+        windows: what training draws from. The default is the span of the training episodes.
+        synthetic: whether results are marked as synthetic.
+        release_min_m3, release_max_m3, daily_range_m3: these narrow the plants' own limits, hour by hour.
+        forecasts: of price, inflow or sunshine. The agent sees them as they were known in each hour.
+
+    Raises:
+        InputError: if `hours` is not hourly, a series has the wrong shape, or an episode lacks data.
     """
 
     site: Site
@@ -285,10 +308,10 @@ class Scenario:
         return np.asarray(~np.isnan(np.column_stack(list(self.series().values()))).any(axis=1))
 
     def split(self, name: str) -> tuple[Episode, ...]:
-        """The episodes of "train", "fit", "validation", "test" or "all".
+        """The episodes of the split `name`, which is "train", "fit", "validation", "test" or "all".
 
         Unless some episodes are marked "validation", that split is the last quarter of "train".
-        "fit" is "train" without the validation episodes.
+        "fit" is "train" without the validation episodes. An empty split raises `InputError`.
         """
         if name not in SPLITS:
             raise unknown("split", name, SPLITS)
@@ -304,18 +327,21 @@ class Scenario:
         return episodes
 
     def replace(self, **changes: Any) -> Self:
-        """A validated copy with some fields changed."""
+        """A validated copy with `changes` to its arguments, such as `price=2 * scenario.price`."""
         return dataclasses.replace(self, **changes)
 
     def with_plants(self, **changes: Any) -> Self:
-        """A copy in which every plant has these values, such as `line_mw=2000`."""
+        """A copy with the same `changes` to every plant, such as `line_mw=2000`.
+
+        The series and the episodes stay as they are. So do the inflow, the initial storage and what is owed.
+        """
         plants = tuple(plant.replace(**changes) for plant in self.site.plants)
         return self.replace(site=self.site.replace(plants=plants))
 
     def training_windows(self, split: str = "train") -> Windows:
-        """What training draws from: `windows`, or any day's start within the split's episodes.
+        """What training draws from: `windows`, or any day's start within the episodes of `split`.
 
-        No window of "fit" shares an hour with a validation episode.
+        `split` is "train" or "fit". No window of "fit" shares an hour with a validation episode.
         """
         if split not in TRAINING_SPLITS:
             raise unknown("training split", split, TRAINING_SPLITS)
@@ -328,7 +354,7 @@ class Scenario:
         return self._clear_of(self.split("validation"), windows, windows.start, windows.start + windows.hours)
 
     def without_tests_before(self, windows: Windows, hours: int) -> Windows:
-        """The windows that have no test episode in the `hours` before them."""
+        """Those of `windows` that have no test episode in the `hours` before them."""
         tests = tuple(episode for episode in self.episodes if episode.split == "test")
         return self._clear_of(tests, windows, np.maximum(windows.start - hours, 0), windows.start)
 

@@ -22,18 +22,28 @@ CALENDAR_HOURS = {"month": LONGEST_MONTH_HOURS, "year": size_limits.MAX_EPISODE_
 
 
 class Head(Settings):
-    """Head in m as a · V^b, for a storage V in m³ (Cohn et al., eq. 2)."""
+    """Head in m as a · V^b, for a storage V in m³ (Cohn et al., eq. 2).
+
+    Args:
+        a: the factor, above 0.
+        b: the exponent, from 0 to 2. At 0 the head is constant.
+    """
 
     a: Positive
     b: Annotated[float, Field(ge=0, le=2)]
 
     def at(self, storage_m3: float) -> float:
-        """The head in m at this storage."""
+        """The head in m when the lake holds `storage_m3`."""
         return float(self.a * storage_m3**self.b)
 
 
 class Fpv(Settings):
-    """A floating array. `technology` names a row of `hydrofpv_env.fpv.TECHNOLOGIES`."""
+    """A floating array.
+
+    Args:
+        capacity_mw: its rated DC power.
+        technology: a name in `hydrofpv_env.fpv.TECHNOLOGIES`. The default is `DEFAULT_TECHNOLOGY`.
+    """
 
     capacity_mw: NonNegative
     technology: str | None = None
@@ -54,16 +64,37 @@ def _curve_fault(points: Any) -> str:
 class Plant(Settings):
     """One reservoir with turbines, an optional floating array and an export line.
 
-    It owes one of three things: `contract_mean_m3s` over each episode, exactly `storage_target_m3` at the
-    episode's end, or at least `storage_final_min_m3` then. Gates add `gates_max_m3s` of release that makes no
-    power, and can pass the minimum. A ramp, a line or a largest storage that is left out sets no limit.
-    `release_initial_m3s` is the release before an episode starts, by default the minimum.
+    It owes exactly one of `contract_mean_m3s`, `storage_target_m3` and `storage_final_min_m3`. A plant with
+    a `final_value_per_m3` may owe none. A limit that is None does not bind. Money is in the site's currency.
 
-    The release limits may be 24 numbers, by local hour from midnight. `daily_range_m3s` is the most by which
-    the releases of one local day may differ. A `power_curve` of (m³/s, MW) at the initial head replaces
-    `efficiency`. `start_cost` is charged when the output rises from zero. Without `bypass`, the turbines
-    generate and sell at a negative price too. Each m³ that the lake gains earns `final_value_per_m3`, and
-    a plant with such a value may owe nothing.
+    Args:
+        name: its name, which no other plant of the site has.
+        release_min_m3s: the least release. It is one number, or 24 by local hour from midnight.
+        release_max_m3s: the turbines' largest flow. It too is one number or 24.
+        release_initial_m3s: the release before an episode. The default is the lowest minimum.
+        ramp_up_m3s_per_h, ramp_down_m3s_per_h: the most by which the release rises or falls in an hour.
+        efficiency: the turbines' efficiency, above 0 and up to 1. It is required without a `power_curve`.
+        head_m: a constant head, or a `Head` that follows the storage.
+        storage_initial_m3: the storage at an episode's start, unless the scenario gives episodes their own.
+        storage_min_m3, storage_max_m3: the lake's limits. Water above the top spills.
+        area_km2: the lake's surface.
+        line_mw: the capacity of the line that the turbines and the array share.
+        inflow_m3s: its own inflow, without what the plants above release, unless the scenario has a series.
+        contract_mean_m3s: the mean release that it owes over each episode.
+        storage_target_m3: the exact storage that it owes at an episode's end, with the water on its way.
+        storage_final_min_m3: the least storage that it owes then, counted in the same way.
+        final_value_per_m3: what it earns for each m³ that the lake gains over an episode.
+        fpv: its floating array.
+        downstream: the name of the plant that its water reaches.
+        delay_h: the whole hours that the water takes to get there.
+        gates_max_m3s: further release, through gates that make no power. They can pass the minimum.
+        daily_range_m3s: the most by which the releases of one local day may differ.
+        power_curve: pairs of (m³/s, MW) at the initial head. It replaces `efficiency`.
+        start_cost: what it pays each time that the output rises from zero.
+        bypass: False makes the turbines generate and sell at a negative price too.
+
+    Raises:
+        InputError: if a value is out of range, or contradicts another.
     """
 
     name: Annotated[str, Field(min_length=1)]
@@ -246,10 +277,19 @@ class Plant(Settings):
 
 
 class Site(Settings):
-    """Plants on a river network without cycles, and the rules of their market.
+    """Plants on a river network, and the rules of their market.
 
-    `episode` is "month", "year" or a number of hours. `price_lookahead` counts the published prices, the
-    current hour's included. `penalty_per_m3` is in `currency`.
+    Args:
+        name: its name in results.
+        currency: the label of all money, such as "EUR".
+        timezone: its clock, such as "Europe/Oslo".
+        episode: the contract period, which is "month", "year" or a number of hours.
+        price_lookahead: the hours of published prices, the current one included.
+        penalty_per_m3: the charge for each m³ by which a plant misses what it owes, in `currency`.
+        plants: the plants, in the order of the actions and of the series' columns.
+
+    Raises:
+        InputError: if two plants share a name, a `downstream` is unknown, or the river runs in a cycle.
     """
 
     name: Annotated[str, Field(min_length=1)]

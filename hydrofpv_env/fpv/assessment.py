@@ -23,10 +23,20 @@ DEFAULT_COVERAGE = 0.05
 
 @dataclass(frozen=True)
 class Configuration:
-    """One technology on one reservoir. Amounts are for the first year.
+    """One technology on one reservoir. Energy, water and revenue are those of the first year.
 
-    `energy_mwh` is what the array generates. `exported_mwh` leaves out the hours of negative prices and
-    adds the hydro gain (eq. 18). `cell_c` is the mean cell temperature, weighted by irradiance.
+    Attributes:
+        name: the technology's name.
+        capacity_mw: the array's rated DC power.
+        energy_mwh: the AC energy that the array generates.
+        yield_mwh_per_mw: that energy for each MW of capacity.
+        cell_c: the cells' mean temperature in °C, weighted by irradiance.
+        water_saved_m3: the evaporation that the array prevents.
+        hydro_gain_mwh: what the turbines make of that water.
+        exported_mwh: `energy_mwh` without the hours of negative prices, plus the hydro gain (eq. 18).
+        revenue: what that sells for, in the currency of `Finance`.
+        capex, capex_by_component, npv, lcoe, irr, no_lcoe_reason, no_irr_reason: as in `Appraisal`.
+        lcoe_low, lcoe_high: the LCOE per MWh in the cost cases "low" and "high".
     """
 
     name: str
@@ -51,7 +61,14 @@ class Configuration:
 
 @dataclass(frozen=True)
 class Assessment:
-    """One reservoir's yearly evaporation when uncovered, and its configurations from the lowest LCOE up."""
+    """The technologies on one reservoir.
+
+    Attributes:
+        reservoir: the lake and its power station.
+        open_water_mm: the depth that evaporates from the uncovered lake in a year.
+        open_water_m3: the same as a volume.
+        configurations: one for each technology, from the lowest LCOE up.
+    """
 
     reservoir: Reservoir
     open_water_mm: float
@@ -72,8 +89,22 @@ def assess(
 ) -> list[Assessment]:
     """Rank the technologies on each reservoir, all under the same weather.
 
-    `price` is a flat tariff per MWh or a time-zone aware hourly series, in the currency of `finance`.
-    `evaporation` is "penman" or "paper". The weather must cover every calendar month.
+    Args:
+        weather: what `read_weather` returns. It must cover at least half of every calendar month.
+        reservoirs: the lakes, each a `Reservoir`.
+        coverage: the share of each lake that the array covers, above 0 and up to 1.
+        price: per MWh, in the currency of `finance`. It is a flat tariff, or an hourly Series with a time
+            zone.
+        evaporation: "penman" for Penman's equation, or "paper" for the paper's regression.
+        finance: the costs, the rates and the currency.
+        design: the tilts, the modules and the losses.
+        technologies: those to compare, each a name or a `Technology`. The default is all 17.
+
+    Returns:
+        An `Assessment` for each reservoir, in the order given.
+
+    Raises:
+        InputError: if the weather lacks a month, or if no hour has both a price and weather.
     """
     require_range("coverage (a share of the lake: 0.05 is 5%)", coverage, 0, 1, above=True)
     chosen = [technology_named(technology) for technology in technologies]

@@ -21,10 +21,21 @@ TRACKER_EUR_PER_MW = {
 
 @dataclass(frozen=True)
 class Finance:
-    """The terms that the paper leaves open. Rates are fractions a year; unsourced defaults are assumptions.
+    """The terms that the paper leaves open. For the defaults' sources, see docs/fpv-model.md.
 
-    Costs are set in euros. `currency_per_eur` turns them into the currency of the revenue, which is then
-    that of every result.
+    Rates are fractions a year, so 0.05 is 5%. Costs are set in euros, per MW of rated DC power.
+
+    Args:
+        cost_case: "low", "mid" or "high" in each range of the paper's costs.
+        discount_rate: the nominal cost of capital.
+        lifetime_years: the whole years that the array runs, from 1 to 100.
+        degradation: the rate at which energy and revenue fall.
+        opex_eur_per_mw_year: the first year's cost of operation.
+        opex_escalation: the rate at which that cost rises.
+        end_of_life_eur_per_mw: the cost of removal less salvage, paid in the last year.
+        anchors_per_mw: the number of anchors.
+        mooring_m_per_mw: the length of the mooring lines.
+        currency_per_eur: what one euro is in the revenue's currency. Every result is in that currency.
     """
 
     cost_case: str = "mid"
@@ -61,7 +72,16 @@ DEFAULT_FINANCE = Finance()
 
 @dataclass(frozen=True)
 class Appraisal:
-    """A project's figures. `lcoe` is per MWh and `irr` a fraction; where one is None, its reason says why."""
+    """A project's figures, nominal and before tax. Money is in the currency of `Finance`.
+
+    Attributes:
+        capex: the investment.
+        capex_by_component: its parts, such as "modules" and "platform".
+        npv: the net present value.
+        lcoe: the levelised cost per MWh, or None.
+        irr: the internal rate of return as a fraction a year, or None.
+        no_lcoe_reason, no_irr_reason: why that figure is None, if it is.
+    """
 
     capex: float
     capex_by_component: dict[str, float]
@@ -117,7 +137,24 @@ def appraise(
     revenue: float,
     finance: Finance = DEFAULT_FINANCE,
 ) -> Appraisal:
-    """Appraise an array from its first year's exported energy and revenue, which both then degrade."""
+    """Work out what an array costs and returns over its life.
+
+    Args:
+        technology: a name in `TECHNOLOGIES`, or a `Technology`.
+        capacity_mw: the array's rated DC power.
+        energy_mwh: the energy that it exports in its first year.
+        revenue: what it earns in that year, in the currency of `finance`.
+        finance: the costs and the rates. Its `degradation` lowers the later years' energy and revenue.
+
+    Returns:
+        An `Appraisal`.
+
+    Example:
+        >>> from hydrofpv_env.fpv import appraise
+        >>> appraisal = appraise("membrane", capacity_mw=100, energy_mwh=150_000, revenue=9e6)
+        >>> print(f"{appraisal.lcoe:.0f} EUR/MWh, IRR {appraisal.irr:.1%}")
+        68 EUR/MWh, IRR 5.3%
+    """
     require_range("capacity_mw", capacity_mw, 0, math.inf)
     require_range("energy_mwh", energy_mwh, 0, math.inf)
     require_range("revenue", revenue, -math.inf, math.inf)

@@ -12,11 +12,18 @@ from hydrofpv_env.weather import Weather
 def lake_series(
     weather: Weather, technology: str | Technology, hours: pd.DatetimeIndex, design: Design = DEFAULT_DESIGN
 ) -> pd.DataFrame:
-    """Solar output and evaporation for the hours that start at `hours`, in any zone and any years.
+    """Model an array's output and its lake's evaporation, hour by hour.
 
-    `solar_factor` is AC output per MW installed, from 0 to 1. `open_water_mm` is Penman evaporation from
-    uncovered water, even through each day. A typical year repeats; weather of real dates gives NaN
-    where it does not cover `hours`.
+    Args:
+        weather: what `read_weather` returns. A typical year repeats. Weather of real dates gives NaN for
+            the hours that it does not cover.
+        technology: a name in `TECHNOLOGIES`, or a `Technology`.
+        hours: the start of each hour. The index needs a time zone, which may differ from the weather's.
+        design: the tilts, the modules and the losses.
+
+    Returns:
+        A DataFrame on `hours`. `solar_factor` is the AC output per MW installed, from 0 to 1.
+        `open_water_mm` is the hour's evaporation from uncovered water, a 24th of the day's by Penman.
     """
     chosen = technology_named(technology)
     conditions = conditions_from(weather)

@@ -13,7 +13,14 @@ MM_PER_M = 1e3
 
 @dataclass(frozen=True)
 class Reservoir:
-    """A lake and its power station. The paper states no efficiency, so the default is an assumption."""
+    """A lake and its power station.
+
+    Args:
+        name: its name in results.
+        area_km2: the lake's surface.
+        head_m: the height that the water falls.
+        turbine_efficiency: above 0 and up to 1. The paper states none, so the default is an assumption.
+    """
 
     name: str
     area_km2: float
@@ -27,15 +34,15 @@ class Reservoir:
         require_range("turbine_efficiency", self.turbine_efficiency, 0, 1, above=True)
 
     def capacity_mw(self, coverage: float, power_density_w_m2: float) -> float:
-        """Rated DC power of an array on a share `coverage` of the lake (eq. 12–13)."""
+        """Rated DC power at `power_density_w_m2`, on a share `coverage` of the lake (eq. 12–13)."""
         return self.area_km2 * M2_PER_KM2 * coverage * power_density_w_m2 / W_PER_MW
 
     def volume_m3(self, depth_mm: float) -> float:
-        """The water in a layer over the whole lake (eq. 16)."""
+        """The water in a layer of `depth_mm` over the whole lake (eq. 16)."""
         return self.area_km2 * M2_PER_KM2 * depth_mm / MM_PER_M
 
     def hydro_gain_mwh(self, water_m3: float) -> float:
-        """Energy from sending saved water through the turbines (eq. 17)."""
+        """Energy from sending `water_m3` through the turbines (eq. 17)."""
         return hydro_energy_mwh(water_m3, self.head_m, self.turbine_efficiency)
 
 
@@ -53,7 +60,14 @@ RESERVOIRS = {
 
 
 def reservoir_named(name: str) -> Reservoir:
-    """One of the paper's five reservoirs, in any letter case."""
+    """Look up one of the paper's five reservoirs.
+
+    Args:
+        name: a key of `RESERVOIRS`, such as "kremasta", in any letter case.
+
+    Returns:
+        The `Reservoir`. Its head is the height of its dam.
+    """
     if name.lower() not in RESERVOIRS:
         raise unknown("reservoir", name, RESERVOIRS)
     return RESERVOIRS[name.lower()]

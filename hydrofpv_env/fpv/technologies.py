@@ -20,8 +20,13 @@ SUPPRESSION: dict[Platform, float] = {"membrane": 0.9, "float": 0.6, "buoy": 0.3
 class Technology:
     """One way to put modules on water.
 
-    `power_density_w_m2` is rated DC power per area of lake taken up (Table 2). `suppression` is the
-    share of open-water evaporation prevented in that area.
+    Args:
+        name: its name in results.
+        platform: "membrane", "float" or "buoy".
+        mount: "fixed", "horizontal-axis", "vertical-axis" or "dual-axis".
+        bifacial: whether the modules' backs make power too.
+        power_density_w_m2: the rated DC power per m² of lake that the array takes up (Table 2).
+        suppression: the share of open-water evaporation that it prevents in that area, from 0 to 1.
     """
 
     name: str
@@ -42,7 +47,21 @@ class Technology:
 
 @dataclass(frozen=True)
 class Design:
-    """What all technologies share. The defaults are assumptions unless a source is named."""
+    """What all technologies share. For the defaults' sources, see docs/fpv-model.md.
+
+    Args:
+        tilt_deg: the tilt of fixed modules. The membrane lies flat.
+        vertical_axis_tilt_deg: the tilt of modules that turn about a vertical axis.
+        tracker_limit_deg: the steepest tilt of the other trackers.
+        albedo: the share of sunlight that the water reflects.
+        rear_view_factor: the share of the reflected light that counts on a module's back (eq. 10).
+        rear_diffuse_share: the share of the DHI that reaches its back (eq. 10).
+        bifaciality: the back's efficiency as a share of the front's.
+        module_efficiency: the share of light that becomes electricity at 25 °C. It sets only the cells' heat.
+        power_per_kelvin: the relative change of power for each kelvin that the cells warm.
+        losses: the share of DC power that is lost before the inverter.
+        water_speed_m_s: the speed of the water that cools the membrane from below.
+    """
 
     # Low, as is usual on water, to limit wind load. The membrane lies flat whatever this says.
     tilt_deg: float = 15.0
@@ -98,7 +117,14 @@ DEFAULT_TECHNOLOGY = "monofacial-fixed-float"
 
 
 def technology_named(technology: str | Technology) -> Technology:
-    """The technology of that name. A `Technology` passes through, so callers can take either."""
+    """Look up a technology.
+
+    Args:
+        technology: a key of `TECHNOLOGIES`, such as "membrane". A `Technology` is returned as it is.
+
+    Returns:
+        The `Technology`.
+    """
     if isinstance(technology, Technology):
         return technology
     if technology not in TECHNOLOGIES:

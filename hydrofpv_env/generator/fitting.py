@@ -113,7 +113,17 @@ def _climate(
 
 
 def fit(scenario: Scenario) -> Parameters:
-    """Parameters from the training episodes alone. Days that lack an hour are left out."""
+    """Fit the generator to a scenario's prices, sunshine, inflow and evaporation.
+
+    Args:
+        scenario: only its training episodes are read. Days that lack an hour are left out.
+
+    Returns:
+        The `Parameters` for `draw`.
+
+    Raises:
+        InputError: if the training episodes hold fewer than 27 whole days.
+    """
     training = np.zeros(len(scenario.hours), bool)
     for episode in scenario.split("train"):
         training[episode.rows] = True

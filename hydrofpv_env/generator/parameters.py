@@ -45,7 +45,13 @@ class Climate(Settings):
 
 
 class Parameters(Settings):
-    """A market, and a climate for each plant."""
+    """What the generator knows of a site. `fit` makes it, and `model_dump_json` gives it as text to store.
+
+    Attributes:
+        format_version: the version of the stored form.
+        market: the prices' level, daily shape, noise and spikes.
+        climates: each plant's sunshine, inflow and evaporation, in the site's order.
+    """
 
     format_version: Literal[1] = 1
     market: Market

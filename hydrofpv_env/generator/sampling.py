@@ -97,10 +97,27 @@ def _inflow(climate: Climate, days: pd.DatetimeIndex, rng: np.random.Generator) 
 def draw(
     parameters: Parameters, hours: pd.DatetimeIndex, seed: int | Sequence[int], variety: float = 0.0
 ) -> dict[str, Floats]:
-    """Series for any `hours`, named as `Scenario`'s fields. Each seed gives another history.
+    """Generate hourly prices, sunshine, inflow and evaporation.
 
-    `variety`, from 0 to 1, moves prices away from the fitted market: every two months bring another
-    daily shape, volatility, weekly rhythm and share of wind.
+    Args:
+        parameters: what `fit` returns.
+        hours: the start of each hour, in rising order and on the site's clock. Any years will do.
+        seed: one or more whole numbers from 0 up. Each seed gives another history.
+        variety: from 0 to 1, how far prices move from the fitted market. Every two months then bring
+            another daily shape, volatility, weekly rhythm and share of wind.
+
+    Returns:
+        Arrays by name, with the units and shapes that they have in a `Scenario`. The names are `price`,
+        `solar_factor`, `inflow_m3`, `open_water_m3` and `saved_m3_per_mw`.
+
+    Example:
+        >>> import pandas as pd
+        >>> from hydrofpv_env import generator, load_scenario
+        >>> parameters = generator.fit(load_scenario("synthetic"))
+        >>> week = pd.date_range("2030", periods=168, freq="h")
+        >>> series = generator.draw(parameters, week, seed=0)
+        >>> series["price"].shape, series["inflow_m3"].shape
+        ((168,), (168, 1))
     """
     clock = hours.tz_localize(None)
     days = pd.date_range(clock[0].normalize(), clock[-1].normalize())

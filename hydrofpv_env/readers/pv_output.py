@@ -110,7 +110,14 @@ def _as_typical_year(shares: "pd.Series[float]", year: int) -> "pd.Series[float]
 def inspect_pv_output(
     files: Files, *, rated_kw: float | None = None, repeat_year: int | None = None, **options: Any
 ) -> tuple[PvOutput, Reading]:
-    """As `read_pv_output`, with an account of the reading, whose values are the shares before filling."""
+    """Read an array's output as `read_pv_output` does, and tell how it was read.
+
+    Args:
+        files, rated_kw, repeat_year, **options: as for `read_pv_output`.
+
+    Returns:
+        The output and a `Reading`. The reading's values are in MW per MW, before any gap is filled.
+    """
     if rated_kw is not None and not 0 < rated_kw < math.inf:
         raise InputError(f"rated_kw must be a number above zero, not {rated_kw}.")
     if repeat_year is not None:
@@ -157,11 +164,21 @@ def inspect_pv_output(
 def read_pv_output(
     files: Files, *, rated_kw: float | None = None, repeat_year: int | None = None, **options: Any
 ) -> PvOutput:
-    """An array's hourly output as a share of its rated power, from a file, a glob or a list of files.
+    """Read an array's hourly output, as a share of its rated power.
 
-    rated_kw: the rated DC power of the array that made the output. PVGIS and PVWatts state it.
-    repeat_year: a year of the file to repeat as a typical year, so that it serves for any dates.
+    Args:
+        files: a path, a glob or a list of them. The rows must be hourly or finer.
+        rated_kw: the rated DC power of the array that made the output. Files of PVGIS and PVWatts state it.
+            Leave it out if the values are shares already.
+        repeat_year: a year of the file to repeat as a typical year, so that it serves for any dates.
+        **options: those of `read_series`. A `unit` is such as "kW", "kWh" or "kW/kWp".
 
-    The other options are those of `read_series`. A `unit` is such as "kW", "kWh" or "kW/kWp".
+    Returns:
+        A `PvOutput`. Its `hours` is a Series in MW per MW, from 0 to 1 and without gaps. Its
+        `typical_year` says whether that repeats.
+
+    Raises:
+        InputError: if the rated power is not known, a gap is over 72 hours, or no array could make the
+            output.
     """
     return inspect_pv_output(files, rated_kw=rated_kw, repeat_year=repeat_year, **options)[0]

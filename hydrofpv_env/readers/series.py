@@ -28,10 +28,19 @@ _MOST_CENTS = 25
 class Reading:
     """An hourly series, and how it was read.
 
-    `values` is per MWh or in m³/s. Its index has every hour of the span, is time-zone aware and stamps
-    each hour's start. An hour with no value is NaN. `timezone` is the clock on which the file was read.
-    `rows` counts the table's rows by what became of them: each is "used", "empty", "repeated",
-    "of other series" or "at no real time".
+    Attributes:
+        values: the series, in `unit`. Its index has a time zone, and stamps the start of every hour of the
+            span. An hour with no value is NaN.
+        format: the name of the layout that was recognised.
+        column: the name of the column that was read.
+        unit: that of `values`, such as "EUR/MWh" or "m³/s".
+        source_unit: the unit that the values were converted from, or "not stated".
+        currency: that of a price, such as "EUR". It is None where none is known.
+        timezone: the clock on which the file was read.
+        notes: each assumption that was made, and each warning.
+        gaps: the runs of NaN in `values`.
+        rows: how many of the table's rows were "used", "empty", "repeated", "of other series" or
+            "at no real time".
     """
 
     values: "pd.Series[float]"
@@ -91,22 +100,40 @@ def check_values(values: "pd.Series[float]", kind: str, pieces: Sequence[Piece],
 
 @taking(SERIES_OPTIONS)
 def read_series(files: Files, kind: str, **options: Any) -> Reading:
-    """Read a "price" (per MWh) or a "flow" (m³/s) from a path, a glob or a list of them.
+    r"""Read an hourly price or flow.
 
-    An option is needed only where the file leaves a question open; the refusal then names it.
+    An option is needed only where the file leaves a question open. The refusal then names that option.
 
-    column: the values' column, by its name or by words of it.
-    node: the label of the rows to read in a long table; several labels are joined by commas.
-    unit: such as "EUR/MWh", "ct/kWh", "cfs" or "af/day".
-    timezone: the file's clock, such as "Europe/Oslo" or "UTC+1".
-    date_order: "dmy", "mdy" or "ymd".
-    stamp: "start" or "end" of its interval.
-    decimal: "." or ",".
-    sheet: a workbook's sheet, by name or counted from 1, or one of several tables in JSON or XML.
-    encoding: such as "cp1250".
-    time_column: the column of times, or several with commas between them.
-    time_format: their format, such as "%d.%m.%Y %H:%M", or "unix", "unix_ms" or "spreadsheet".
-    default_timezone: the clock of a file that names none. The result's index is in this zone, if given.
+    Args:
+        files: a path, a glob or a list of them. Several files are joined.
+        kind: "price" or "flow".
+        column: the values' column, by its name or by words of it.
+        node: the label of the rows to read in a long table. Several labels are joined by commas.
+        unit: the file's unit, such as "EUR/MWh", "ct/kWh", "cfs" or "af/day".
+        timezone: the file's clock, such as "Europe/Oslo" or "UTC+1".
+        date_order: "dmy", "mdy" or "ymd".
+        stamp: whether a time marks the "start" or the "end" of its interval.
+        decimal: the decimal mark, "." or ",".
+        sheet: a workbook's sheet, by name or counted from 1, or one of several tables in JSON or XML.
+        encoding: that of a text file, such as "cp1250".
+        time_column: the column of times, or several with commas between them.
+        time_format: their format, such as "%d.%m.%Y %H:%M", or "unix", "unix_ms" or "spreadsheet".
+        default_timezone: the clock of a file that names none. The result's index is in this zone, if given.
+
+    Returns:
+        A `Reading`, whose `values` are per MWh or in m³/s. Gaps are left as NaN.
+
+    Raises:
+        InputError: if a file cannot be read, or can be read in two ways.
+
+    Example:
+        >>> from pathlib import Path
+        >>> from hydrofpv_env.readers import read_series
+        >>> rows = ["time,price (EUR/kWh)", "2024-05-13 00:00,0.05", "2024-05-13 01:00,0.04"]
+        >>> _ = Path("two-hours.csv").write_text("\n".join(rows))
+        >>> reading = read_series("two-hours.csv", "price", timezone="Europe/Oslo")
+        >>> reading.values.tolist(), reading.unit
+        ([50.0, 40.0], 'EUR/MWh')
     """
     if kind not in KINDS:
         raise unknown("kind", kind, KINDS)

@@ -27,7 +27,13 @@ _WORDS = {
 
 @dataclass(frozen=True)
 class HeadFit:
-    """head_m = a · storage_m3 ** b. `r2` is the share of the head's variance that the curve explains."""
+    """The curve head_m = a · storage_m3^b.
+
+    Attributes:
+        a: the factor, for a head in m and a storage in m³.
+        b: the exponent.
+        r2: the share of the head's variance that the curve explains.
+    """
 
     a: float
     b: float
@@ -69,7 +75,22 @@ def read_storage_table(
     elevation_unit: str | None = None,
     storage_unit: str | None = None,
 ) -> pd.DataFrame:
-    """The columns `elevation_m` and `storage_m3`, in rising order. Units default to the header's."""
+    """Read a reservoir's table of elevation and storage.
+
+    The header gives the columns and the units that you leave out.
+
+    Args:
+        file: the table's path.
+        elevation_column, storage_column: the columns' names.
+        elevation_unit: "m" or "ft".
+        storage_unit: a volume, such as "m3", "hm3" or "af".
+
+    Returns:
+        A DataFrame with the columns `elevation_m` and `storage_m3`, from the lowest elevation up.
+
+    Raises:
+        InputError: if a column or a unit is in doubt, or if the storage falls as the elevation rises.
+    """
     notes = Notes()
     columns = {}
     sources = list(open_sources(find_files(file)))
@@ -109,6 +130,16 @@ def fit_head_curve(table: pd.DataFrame, tailwater_m: float) -> HeadFit:
 
     The squares are those of the head in metres, since energy is linear in it. A straight line through
     the logarithms would let the nearly empty reservoir, where no plant runs, decide the curve.
+
+    Args:
+        table: has the columns `elevation_m` and `storage_m3`, as from `read_storage_table`.
+        tailwater_m: the water's elevation below the dam, on the table's datum.
+
+    Returns:
+        A `HeadFit`, whose `a` and `b` are those of a plant's `Head`.
+
+    Raises:
+        InputError: if fewer than three different rows hold water above the tailwater.
     """
     from scipy.optimize import least_squares
 

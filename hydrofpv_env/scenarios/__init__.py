@@ -27,7 +27,28 @@ class _UnexpectedKeywordError(InputError, TypeError):
 
 
 def load_scenario(scenario: str | Path | Scenario, **options: Any) -> Scenario:
-    """A built-in scenario or a scenario file, loaded with its options. A `Scenario` passes through."""
+    """Load a built-in scenario or a scenario file.
+
+    Args:
+        scenario: a built-in scenario's name, or a scenario file's path. A `Scenario` is returned as it is,
+            and takes no options.
+        **options: the scenario's own, such as `market="fi"`. A file takes `synthetic_years`,
+            `history_seed` and `market_variety`. For the names and their options, see docs/scenarios.md.
+
+    Returns:
+        The `Scenario`, with the episodes of all splits.
+
+    Raises:
+        InputError: if the name or an option is unknown, a file is at fault, or the data are not downloaded.
+
+    Example:
+        >>> from hydrofpv_env import load_scenario
+        >>> scenario = load_scenario("synthetic")
+        >>> len(scenario.split("test"))
+        24
+        >>> scenario.site.plants[0].line_mw
+        1300.0
+    """
     for name in options.keys() & {"frameskip", "from_pixels"}:
         raise _UnexpectedKeywordError(f"The environment got an unexpected keyword argument {name!r}")
     if isinstance(scenario, Scenario):

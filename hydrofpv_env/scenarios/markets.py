@@ -89,10 +89,24 @@ def read_prices(folder: Path, name: str) -> "pd.Series[float]":
 
 
 def market_of(episode: Episode) -> str:
-    """The name of an episode's market, such as "fi"."""
+    """The market of an episode.
+
+    Args:
+        episode: an episode of the scenario `markets`, `peaker` or `seasonal`.
+
+    Returns:
+        The market's name, such as "fi".
+    """
     return episode.label.partition(" ")[0]
 
 
 def month_of(episode: Episode) -> str:
-    """An episode's calendar month, such as "2023-01"."""
+    """The calendar month of an episode.
+
+    Args:
+        episode: an episode of the scenario `markets` or `peaker`.
+
+    Returns:
+        The year and the month, such as "2023-01".
+    """
     return episode.label.partition(" ")[2]

@@ -56,12 +56,27 @@ def write_dataset(
     allow_pickle: bool = False,
     **options: Any,
 ) -> Any:
-    """Record `policy` in Minari's local folder, and return the `MinariDataset`.
+    """Record a policy's episodes as a dataset in Minari's local folder. It needs the `offline` extra.
 
-    By default it holds each episode of the split once. With `episodes`, it holds that many: random
-    windows on "train" and "fit", and each episode in turn on the others. `noise` is the standard
-    deviation of Gaussian noise on the actions. `options` are the environment's, by default those
-    that a model was trained with.
+    Args:
+        dataset_id: a Minari id, which ends with a version, such as "hydrofpv/mpc-v0".
+        policy: anything that `make_policy` takes. It may have hindsight.
+        scenario: a built-in scenario's name, or a scenario file. The dataset cannot store a `Scenario`.
+        split: "train", "fit", "validation", "test" or "all".
+        episodes: how many to record. They are random windows on "train" and "fit", and each episode in turn
+            on the other splits. None records each of the split's episodes once.
+        noise: the standard deviation of Gaussian noise on the actions, which run from -1 to 1.
+        seed: picks the windows and the noise, and seeds a baseline that draws at random.
+        overwrite: whether to replace a dataset that has this id.
+        allow_pickle: whether to load a saved model that holds pickles. Loading those can run any code.
+        **options: the environment's, apart from `planned_hours`. For a model, the defaults are those that
+            it was trained with.
+
+    Returns:
+        The `MinariDataset`.
+
+    Raises:
+        InputError: if the id is not valid, or if it is taken and `overwrite` is False.
     """
     if isinstance(noise, bool) or not (isinstance(noise, int | float) and 0 <= noise < np.inf):
         raise InputError(f"noise must be a standard deviation of 0 or more, not {noise!r}.")

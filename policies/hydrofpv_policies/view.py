@@ -42,20 +42,28 @@ class Reader:
 
 
 class View:
-    """A batch of observations. Arrays have axes over environment, plant and hour, as they apply.
+    """A batch of observations in physical units. A `CausalPolicy` is given one in each hour.
 
-    The observation hides the price level, so prices here are in units of the trailing week's spread.
+    Arrays have axes over environment, plant and hour, as they apply. A flow is in m³ per hour. The
+    observation hides the price level, so prices here are in units of the trailing week's spread.
+
+    Args:
+        reader: the policy's `reader`, which knows the site and where each field lies.
+        obs: the observations, environment × entry.
     """
 
     def __init__(self, reader: Reader, obs: NDArray[np.float32]) -> None:
         self.reader, self.plants, self.obs = reader, reader.plants, obs
 
     def entries(self, name: str) -> Floats:
-        """A field as it stands in the observation: environment × plant (or 1) × entry."""
+        """The field `name` as it stands in the observation: environment × plant (or 1) × entry.
+
+        For the names, such as "price" or "storage", see docs/observation.md.
+        """
         return self.obs.take(self.reader.columns[name], axis=1).astype(float)
 
     def entry(self, name: str) -> Floats:
-        """A field of one entry: environment × plant (or 1)."""
+        """The first entry of the field `name`: environment × plant (or 1)."""
         return self.entries(name)[:, :, 0]
 
     @cached_property
@@ -66,22 +74,26 @@ class View:
 
     @cached_property
     def release_m3(self) -> Floats:
+        """The last hour's release."""
         return np.asarray(self.entry("release") * self.plants["release_max"])
 
     @cached_property
     def storage_m3(self) -> Floats:
+        """The storage at the start of this hour."""
         return np.asarray(self.entry("storage") / self.plants["per_storage"] + self.plants["storage_min"])
 
     @cached_property
     def owed_m3(self) -> Floats:
+        """The release that is still owed."""
         return np.asarray(self.entry("owed_rate") * self.plants["release_max"] * self.hours_left[:, None])
 
     @cached_property
     def mwh_per_m3(self) -> Floats:
+        """The energy from one m³ at the present head, and at the turbines' best efficiency."""
         return mwh_per_m3_at(self.plants, self.storage_m3)
 
     def priced(self, name: str) -> Floats:
-        """A field of prices, measured from a price of zero instead of the week's mean."""
+        """The field of prices `name`, measured from a price of zero instead of the week's mean."""
         return self.entries(name) - self._zero
 
     @cached_property
@@ -90,6 +102,7 @@ class View:
 
     @cached_property
     def prices(self) -> Floats:
+        """The published prices from this hour on, measured from zero, as environment × hour."""
         return self.priced("price")[:, 0]
 
     @cached_property
@@ -127,7 +140,7 @@ class View:
         return self.room_beside(share)
 
     def room_beside(self, solar_share: Floats) -> Floats:
-        """The MWh that the line has for hydro, where FPV makes this share of what the plant can export."""
+        """The MWh that the line has for hydro, where FPV makes `solar_share` of what a plant can export."""
         plants = self.plants[:, None]
         return line_room_mwh(plants["line_mwh"], solar_share * plants["export_mwh"])
 
@@ -139,18 +152,18 @@ class View:
         return np.dstack([self.inflow_m3, self.later_inflow_m3])
 
     def filling(self, room_mwh: Floats) -> Floats:
-        """The release that takes up this room on the line, or else the turbines."""
+        """The release in m³ that takes up `room_mwh` on the line, or else the turbines."""
         filling = room_mwh / np.maximum(self.mwh_per_m3, 1e-30)[:, :, None]
         return np.asarray(np.minimum(filling, self.plants["turbine_max"][:, None]))
 
     @cached_property
     def later_prices(self) -> Floats:
-        """Under operating rules: the usual prices of the 24 hours after the published ones."""
+        """Under operating rules, the usual prices of the 24 hours after the published ones."""
         return self.priced("price_later")[:, 0]
 
     @cached_property
     def solar_day(self) -> Floats:
-        """Under operating rules: the FPV forecast for the next 24 hours, as a share of the line."""
+        """Under operating rules, the FPV forecast for the next 24 hours, as a share of the line."""
         day = np.zeros((len(self.obs), len(self.plants), MAX_SOLAR_HOURS))
         shown = np.dstack(
             [day[:, :, :0], *(self.entries(each) for each in SOLAR if each in self.reader.columns)]
@@ -159,9 +172,10 @@ class View:
         return day
 
     def water_values(self, fitted: bool = True) -> tuple[Floats, Floats, Floats]:
-        """The price of water, its curve and the usable rate.
+        """The price of water, its curve, and the usable rate as a share of the largest release.
 
-        They are the fitted ones if the observation has those, and otherwise the trailing week's.
+        With `fitted`, they are the fitted ones if the observation has those. Otherwise they are the
+        trailing week's.
         """
         fitted = fitted and self.reader.layout.version > 0
         names = ("water_value", "value_curve") if fitted else ("water_price", "price_curve")
@@ -181,7 +195,7 @@ class View:
 
     @cached_property
     def inflow_m3(self) -> Floats:
-        """The forecast inflow for each published hour: the last hour's, where there is no forecast."""
+        """The forecast inflow for each published hour. Without a forecast, it is the last hour's."""
         layout = self.reader.layout
         inflow = self.flows_m3("inflow_forecast" if layout.has_inflow_forecast else "inflow")
         return np.broadcast_to(inflow, (*inflow.shape[:2], layout.lookahead))
@@ -201,7 +215,7 @@ class View:
         return np.tile(self.plants["release_min"][:, None], (len(self.obs), 1, 1))
 
     def flows_m3(self, name: str) -> Floats:
-        """A plant's field of flows: environment × plant × entry."""
+        """The plants' field of flows `name`: environment × plant × entry."""
         return np.asarray(self.entries(name) * self.plants["release_max"][:, None])
 
     @cached_property

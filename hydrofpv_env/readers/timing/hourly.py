@@ -26,7 +26,12 @@ SHORT_GAP_HOURS = {"price": 3, "flow": 72}
 
 @dataclass(frozen=True)
 class Gap:
-    """A run of hours with no value."""
+    """A run of hours with no value.
+
+    Attributes:
+        start: the start of its first hour.
+        hours: its length.
+    """
 
     start: pd.Timestamp
     hours: int
@@ -113,9 +118,24 @@ def warn_of_split_hours(intervals: pd.DataFrame, zone: dt.tzinfo, notes: Notes) 
 
 
 def to_hourly(series: "pd.Series[float]", timezone: str | dt.tzinfo) -> "pd.Series[float]":
-    """A series on whole hours of `timezone`: finer values averaged, daily or monthly ones held.
+    """Put a series on whole hours. Finer values are averaged, and daily or monthly ones are held.
 
-    Stamps are the starts of their intervals. Naive ones are read on the clock of `timezone`.
+    Args:
+        series: a price or a rate, such as m³/s. Each stamp is the start of its interval.
+        timezone: the result's clock. Stamps without a zone are read on it too.
+
+    Returns:
+        A Series in the same unit, with every hour of the span. An hour with no value is NaN.
+
+    Raises:
+        InputError: if the index does not hold times, or if two values for one time disagree.
+
+    Example:
+        >>> import pandas as pd
+        >>> from hydrofpv_env.readers import to_hourly
+        >>> half_hours = pd.date_range("2024-05-13", periods=4, freq="30min")
+        >>> to_hourly(pd.Series([10, 20, 30, 50], half_hours), "Europe/Oslo").tolist()
+        [15.0, 40.0]
     """
     zone = get_zone(timezone)
     if not isinstance(series, pd.Series):
@@ -157,15 +177,29 @@ def _runs(missing: Mask) -> tuple[_Counts, _Counts]:
 
 
 def find_gaps(values: "pd.Series[float]") -> tuple[Gap, ...]:
-    """The runs of NaN in an hourly series."""
+    """Find the runs of NaN in a series.
+
+    Args:
+        values: a Series with a row for every hour, as from `to_hourly`.
+
+    Returns:
+        A `Gap` for each run, in order.
+    """
     starts, lengths = _runs(values.isna().to_numpy())
     return tuple(map(Gap, values.index[starts], lengths.tolist()))
 
 
 def fill_short_gaps(values: "pd.Series[float]", kind: str) -> "pd.Series[float]":
-    """Hold the last value over gaps of up to 3 hours for a price, or 72 for a flow.
+    """Hold the last value over each short gap.
 
-    Interpolating would show an agent a value that is not yet published. Longer gaps stay NaN, whole.
+    Interpolating would show an agent a value that is not yet published.
+
+    Args:
+        values: a Series with a row for every hour, and NaN in its gaps.
+        kind: "price" fills gaps of up to 3 hours, and "flow" of up to 72.
+
+    Returns:
+        A new Series. All of a longer gap stays NaN, and so does a gap at the start.
     """
     if kind not in SHORT_GAP_HOURS:
         raise unknown("kind", kind, SHORT_GAP_HOURS)

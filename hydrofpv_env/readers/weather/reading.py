@@ -171,10 +171,18 @@ def _join(
 
 @_taking_weather_options
 def inspect_weather(files: Files, **options: Any) -> tuple[Weather, Reading]:
-    """As `read_weather`, with an account of the reading, whose values are the GHI before filling.
+    """Read weather as `read_weather` does, and tell how it was read.
 
-    A place that is not known is NaN here, so that the rest can still be shown. So are the parts of the
-    sunlight that could only be worked out from it.
+    A file with GHI need not give its place here, so that the rest can still be shown. The place is then NaN.
+    So are the parts of the sunlight that could only be worked out from it.
+
+    Args:
+        files, latitude, longitude, column, unit: as for `read_weather`.
+        timezone, default_timezone, date_order, stamp, time_column, time_format: as for `read_weather`.
+        decimal, sheet, encoding: as for `read_weather`.
+
+    Returns:
+        The weather and a `Reading`. The reading's values are the GHI in W/m², before any gap is filled.
     """
     latitude, longitude = options.pop("latitude", None), options.pop("longitude", None)
     column, unit = options.pop("column", None), options.pop("unit", None)
@@ -224,12 +232,27 @@ def inspect_weather(files: Files, **options: Any) -> tuple[Weather, Reading]:
 
 @_taking_weather_options
 def read_weather(files: Files, **options: Any) -> Weather:
-    """Hourly weather from a file, a glob or a list of files.
+    """Read hourly weather.
 
-    `timezone`, `latitude` and `longitude` replace what the file says, and a general table may need
-    them. `column` and `unit` go by quantity, as in `column={"ghi": "Q"}, unit={"temp_air": "0.1 C"}`. The
-    other options are as in `read_series`. GHI and air temperature are enough: the rest is estimated or
-    assumed, with a warning.
+    GHI and air temperature are enough. The rest is then estimated or assumed, with a warning.
+
+    Args:
+        files: a path, a glob or a list of them. The rows must be hourly or finer.
+        latitude, longitude: the place, in degrees north and east. They replace what the file says.
+        column: the column of each quantity that needs naming, such as `{"ghi": "Q"}`.
+        unit: the unit of each quantity that needs one, such as `{"temp_air": "0.1 C"}`.
+        timezone: the file's clock. It replaces the one that the file names.
+        default_timezone: the clock of a file that names none.
+        date_order, stamp, decimal, sheet, encoding, time_column, time_format: as for `read_series`.
+
+    Returns:
+        A `Weather`, with `latitude`, `longitude`, `altitude_m`, `typical_year` and `hours`. `hours` is a
+        DataFrame without gaps. It has `ghi`, `dni` and `dhi` in W/m², `temp_air` in °C,
+        `relative_humidity` in %, and `wind_speed` in m/s at 10 m. A typical year is dated 1990.
+
+    Raises:
+        InputError: if the place is not known, a gap within the data is over 72 hours, or the sunlight does
+            not fit the sun.
     """
     weather, _ = inspect_weather(files, **options)
     if math.isnan(weather.latitude + weather.longitude):

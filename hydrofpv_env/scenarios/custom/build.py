@@ -52,15 +52,66 @@ class Sunshine(NamedTuple):
 
 
 def build_scenario(**keys: Any) -> Scenario:
-    """A scenario from the keys of a scenario file, with data in place of file names.
+    """Build a scenario from pandas objects.
 
-    `plant` is a dictionary or a list of them. `price` (per MWh), `inflow_m3s` and `contract_mean_m3s` are
-    numbers or Series of any step, stamped at the start of each interval; naive stamps are on `timezone`.
-    `release_min_m3s`, `release_max_m3s` and `daily_range_m3s` may be such Series too. A forecast is a
-    number, a Series, a file, or a DataFrame of `start`, a value, and perhaps `end` and `issued`.
-    `head_m` may be `{"table": DataFrame, "tailwater_m": x}`, with the columns `elevation_m` and
-    `storage_m3`. The `weather` of `fpv` is a `Weather`, as `readers.read_weather` returns. Its `output`
-    is a Series in MW per MW, or what `readers.read_pv_output` returns.
+    The keys are those of a scenario file, with data in place of file names. For each key's meaning and
+    default, see docs/scenario-file.md. A key that is None counts as left out.
+
+    A Series may have any step. Each stamp is the start of its interval. Stamps without a zone are read on
+    the clock of `timezone`.
+
+    Args:
+        **keys: those below. `price` and `plant` are required.
+
+    Site Keys:
+        price: a number or a Series, per MWh.
+        plant: a dictionary of plant keys or a `Plant`. A cascade has a list of them.
+        timezone: the site's clock. The default is the zone of `price`, or else UTC.
+        name, currency, episode, price_lookahead: as for `Site`. The default name is "scenario".
+        penalty_per_m3: as for `Site`. The default is 1, or more if a m³ can earn that much.
+        test_from: the date from which episodes test. By default the last quarter of them does.
+        price_forecast: a forecast of the prices that are not yet published, per MWh.
+        inflow_forecast: True shows the agent the true inflow of the next `price_lookahead` hours.
+        synthetic: True marks every result as synthetic.
+        synthetic_years, history_seed, market_variety: these ask for generated years to train on.
+
+    A plant takes the arguments of `Plant`, and need not have a name. These keys also take data:
+
+    Plant Keys:
+        inflow_m3s, contract_mean_m3s: a Series in m³/s.
+        release_min_m3s, release_max_m3s, daily_range_m3s: a Series in m³/s.
+        head_m: `{"table": table, "tailwater_m": 955}` fits a curve to a DataFrame of `elevation_m` and
+            `storage_m3`.
+        fpv: a dictionary of `capacity_mw`, `technology`, `weather` and `output`. `weather` is what
+            `read_weather` returns. `output` is a Series in MW per MW, or what `read_pv_output` returns.
+        inflow_forecast_m3s: a forecast of the plant's inflow, in m³/s.
+        solar_forecast_mw: a forecast of the array's output, in MW.
+
+    A forecast is a number, a Series, a file or a DataFrame. A DataFrame has the column `start` and one of
+    values, and may have `end` and `issued`.
+
+    Returns:
+        A `Scenario` with an episode for each whole period that all series cover.
+
+    Raises:
+        InputError: if a key is unknown or invalid, or if the data hold no whole episode.
+
+    Example:
+        >>> import pandas as pd
+        >>> from hydrofpv_env import build_scenario
+        >>> hours = pd.date_range("2023", periods=8760, freq="h", tz="Europe/Oslo")
+        >>> price = pd.Series(40.0 + hours.hour, hours)
+        >>> plant = {
+        ...     "release_max_m3s": 100,
+        ...     "efficiency": 0.9,
+        ...     "head_m": 80,
+        ...     "storage_initial_m3": 5e8,
+        ...     "inflow_m3s": 40,
+        ...     "contract_mean_m3s": 40,
+        ... }
+        >>> scenario = build_scenario(price=price, currency="EUR", plant=plant)
+        >>> [episode.label for episode in scenario.split("test")]
+        ['2023-10', '2023-11', '2023-12']
     """
     scenario = assemble(outline_of(keys))
     report_unreachable(scenario)

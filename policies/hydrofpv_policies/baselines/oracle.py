@@ -59,7 +59,17 @@ def solve(replay: Replay, tick: Tick = silent) -> Plan:
 
 
 def plan(replay: Replay) -> Floats:
-    """The releases of `solve`, hour × plant. Where they are found without a bound, none is worked out."""
+    """Find an episode's best releases, with its future known.
+
+    For the sites on which they are proven to be the optimum, see docs/oracle.md. It works out a bound only
+    where its search needs one.
+
+    Args:
+        replay: the episode.
+
+    Returns:
+        The releases in m³, hour × plant, as `Replay.follow` takes them.
+    """
     search = _Search(replay)
     if not search.needs_no_program:
         search.prove()

@@ -19,16 +19,23 @@ BEFORE = ("auto", "record", "scenario")
 
 @dataclass(frozen=True, eq=False)
 class Record(TableOptions):
-    """What a site really released, to score as a policy. A path or a pandas object alone does as well.
+    """What a site really released, to score as a policy.
 
-    `releases` is a file, a pattern of files, a Series or a DataFrame. A site of several plants needs a
-    column named after each, or a column `plant`. A pandas object that names no unit is in m³/s.
+    `evaluate` and `compare` also take a table's path or a pandas object alone. A `Record` adds the options.
 
-    `column` names the column of releases, or one for each plant in the site's order. `node` picks rows by
-    their label, such as a policy in the file that `evaluate --csv` writes. `rounding` is the step to which
-    the values were rounded, in their own unit: by default their digits tell, and 0 means exact. `before`
-    says whether the release before each period is the "record"'s or the "scenario"'s. The other options are
-    those of `read_series`.
+    Args:
+        releases: a file, a pattern of files, a Series or a DataFrame. A site of several plants needs a
+            column named after each, or a column `plant`.
+        column: the column of releases, or one for each plant in the site's order.
+        node: the label of the rows to read, such as a policy in the file that `evaluate --csv` writes.
+        unit: such as "cfs". A pandas object that names no unit is in m³/s. So is such a file, with a
+            warning, if its values fit the plant.
+        rounding: the step to which the values were rounded, in their own unit. 0 means that they are exact.
+            By default their digits tell.
+        before: whether the release before each period is the "record"'s or the "scenario"'s. "auto" takes
+            the scenario's if the ramps lead from it to the record's first hour in every period.
+        timezone: the record's clock. The default is the one that it names, or else the scenario's.
+        date_order, stamp, decimal, sheet, encoding, time_column, time_format: as for `read_series`.
     """
 
     releases: "str | Path | pd.Series[float] | pd.DataFrame"

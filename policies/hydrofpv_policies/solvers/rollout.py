@@ -95,7 +95,34 @@ class Trajectory:
 
 
 class Replay:
-    """Episode `index` of a split, to run as often as a planner likes. `at` moves on to another."""
+    """One episode with its future known, which a planner can run as often as it likes.
+
+    A run gives a `Trajectory`, which has the episode's `net_revenue`. Index it with a key of `info`, such as
+    "release_m3", for that value by hour, or hour × plant.
+
+    Args:
+        scenario: a `Scenario`, as from `load_scenario`.
+        split: "train", "fit", "validation", "test" or "all".
+        index: the episode's place in the split, from 0.
+
+    Attributes:
+        episodes: the split's episodes.
+        episode: the one that is run.
+        price: its price in each hour, per MWh.
+        owed_m3: the release that each plant owes at its start.
+
+    Example:
+        >>> import numpy as np
+        >>> from hydrofpv_env import load_scenario
+        >>> from hydrofpv_policies.baselines import oracle
+        >>> from hydrofpv_policies.solvers.rollout import Replay
+        >>> replay = Replay(load_scenario("synthetic"), "train")
+        >>> hours = replay.episode.hours
+        >>> even = replay.follow(np.tile(replay.owed_m3 / hours, (hours, 1)), guard=True)
+        >>> best = replay.follow(oracle.plan(replay))
+        >>> best.net_revenue > even.net_revenue
+        True
+    """
 
     def __init__(self, scenario: Scenario, split: str = "all", index: int = 0) -> None:
         self.scenario, self.split = scenario, split
@@ -107,6 +134,7 @@ class Replay:
         self.at(index)
 
     def at(self, index: int) -> "Replay":
+        """Move this replay to episode `index` of the split, and return it."""
         simulator = self._simulator
         index = whole_number("The episode", index, 0, len(self.episodes) - 1)
         simulator.reset(np.array([index]), [], simulator.outputs())
@@ -119,21 +147,45 @@ class Replay:
         return self
 
     def follow(self, releases_m3: Floats, guard: bool = False) -> Trajectory:
-        """Aim for these releases, hour × plant."""
+        """Run the episode on a plan.
+
+        Args:
+            releases_m3: the releases to aim for, hour × plant. The plants' limits still hold.
+            guard: whether the contract guard corrects them.
+
+        Returns:
+            The `Trajectory`.
+        """
         releases_m3 = checked_releases(releases_m3, self.flows.shape, "hour × plant")
         return self._run(releases_m3, np.zeros((len(self.plants), 1)), guard, len(self.price))[1]
 
     def starting_storages(self, run: Trajectory) -> Floats:
-        """Hour × plant: the storages that set a run's heads."""
+        """The storage in m³ at the start of each hour of `run`, which sets the head: hour × plant."""
         return np.vstack([self.episode.storage_m3, run["storage_m3"][:-1]])
 
     def at_water_price(self, theta: Floats, guard: bool = False) -> Trajectory:
-        """Follow the dispatch paper's eq. 7, with a price per m³ for each plant."""
+        """Run the episode by the dispatch paper's eq. 7.
+
+        Args:
+            theta: each plant's price of water, per m³. A plant aims to fill its line when a m³ earns more
+                than that, and otherwise to release nothing.
+            guard: whether the contract guard corrects the releases.
+
+        Returns:
+            The `Trajectory`.
+        """
         thetas = np.broadcast_to(theta, len(self.plants))[:, np.newaxis]
         return self._run(np.empty((0, 0)), thetas, guard, len(self.price))[1]
 
     def released_at(self, thetas: Floats) -> Floats:
-        """σ(θ) of eq. 5, plant × candidate, for up to BLOCK candidates side by side."""
+        """Run `at_water_price` without the guard, for up to 64 candidates side by side.
+
+        Args:
+            thetas: the prices of water per m³, plant × candidate.
+
+        Returns:
+            The episode's whole release in m³, plant × candidate. That is σ(θ) of eq. 5.
+        """
         return self._run(np.empty((0, 0)), thetas, False, 0)[0]
 
     def _run(self, releases: Floats, thetas: Floats, guard: bool, hours: int) -> tuple[Floats, Trajectory]:

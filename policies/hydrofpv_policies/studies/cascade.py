@@ -183,8 +183,19 @@ def run(
 ) -> Study:
     """Run the cascade paper's example, as `hydrofpv study cascade` does.
 
-    `prices` is a file, or what `read_series` returns. The example runs once on each of its days from
-    `first_day` to `last_day`. Without prices, it runs on one day that is generated from `seed`.
+    Args:
+        prices: a price file, or what `read_series` returns. The example runs once on each day that has 24
+            prices. Without prices, it runs on one generated day.
+        policies: names or agents' folders, or a dictionary such as `{"mine": model}`.
+        first_day, last_day: the first and the last day of `prices` to run, such as "2023-05-01". The
+            default is all of them.
+        seed: picks the generated day.
+
+    Returns:
+        A `Result` with the tables `policies`, `days` and `first_day`.
+
+    Raises:
+        InputError: if days are chosen without `prices`, or if none of them has 24 prices.
     """
     first, last = _day("first_day", first_day), _day("last_day", last_day)
     if prices is not None:

@@ -136,10 +136,16 @@ def _headline_lake(assessments: list[Assessment]) -> Assessment:
 def run(
     weather: Weather | str | Path, *, tariff: float = DEFAULT_TARIFF, finance: Finance = DEFAULT_FINANCE
 ) -> Study:
-    """Run the paper's 17 technologies on its five reservoirs, as `hydrofpv study fpv` does.
+    """Run the FPV paper's 17 technologies on its five reservoirs, as `hydrofpv study fpv` does.
 
-    `weather` is a file or what `read_weather` returns, and stands in for all five lakes. `tariff` is in
-    euros per MWh.
+    Args:
+        weather: a file, or what `read_weather` returns. It stands in for all five lakes.
+        tariff: the price of power, in EUR per MWh.
+        finance: the costs and the rates. Its `currency_per_eur` must be 1, as the paper is in euros.
+
+    Returns:
+        A `Result` with the tables `headline`, `configurations` and `technologies`. The paper's Tables 4–6
+        are `evaporation_million_m3`, `water_saved_million_m3` and `hydro_gain_mwh`.
     """
     if finance.currency_per_eur != 1:
         raise InputError("The paper's figures are in euros, so finance.currency_per_eur must be 1.")

@@ -167,7 +167,15 @@ def _total(periods: Sequence[Period]) -> Period:
 def run(scenario: str | Path | Scenario = "colorado", split: str = "all") -> Study:
     """Set the water-price policy beside the optimum, as `hydrofpv study optimality` does.
 
-    Each method solves the first week and every episode, with the head curve and with a constant head.
+    Each method solves every episode, and the first week where episodes are longer. It does so with the head
+    curve and with a constant head.
+
+    Args:
+        scenario: a built-in scenario's name, a scenario file or a `Scenario`.
+        split: "train", "fit", "validation", "test" or "all".
+
+    Returns:
+        A `Result` with the tables `totals` and `episodes`.
     """
     scenario = load_scenario(scenario)
     episodes = scenario.split(split)

@@ -164,8 +164,16 @@ def run(
 ) -> Study:
     """Run the dispatch paper's three studies and judge each claim, as `hydrofpv study paper` does.
 
-    `policies`, `runs` and `seed` go to the noise study. The paper's amounts are compared only on its
-    own week.
+    The paper's amounts are compared only on its own week, the first of `colorado`.
+
+    Args:
+        scenario: a built-in scenario's name, a scenario file or a `Scenario`.
+        split: "train", "fit", "validation", "test" or "all".
+        policies, runs, seed: as for `uncertainty.run`. By default no policy runs beside the paper's own.
+
+    Returns:
+        A `Result` with the table `claims`. It also has each study's tables, under names such as
+        `optimality_totals`.
     """
     scenario = load_scenario(scenario)
     noise = uncertainty.run(scenario, split, policies, runs=runs, seed=seed)

@@ -111,9 +111,21 @@ def run(
 ) -> Study:
     """Compare 17 floating PV technologies on a reservoir, as `hydrofpv fpv` does.
 
-    `weather` is a file or what `read_weather` returns, and `prices` a file or what `read_series` returns.
-    The power sells at those prices or at a flat `tariff` per MWh. Costs are set in euros, so any other
-    currency needs `currency_per_eur`.
+    Args:
+        weather: a file, or what `read_weather` returns.
+        reservoir: a `Reservoir`, or a name in `RESERVOIRS`.
+        coverage, evaporation, finance, design: as for `assess`.
+        tariff: a flat price per MWh. The default is `DEFAULT_TARIFF`, which serves only in euros.
+        prices: a price file, or what `read_series` returns. It takes the place of `tariff`.
+        currency_per_eur: what one euro of costs is in the currency of the tariff or the prices. The results
+            are in that currency.
+
+    Returns:
+        A `Result` with the table `configurations`, from the lowest LCOE up.
+
+    Raises:
+        InputError: if both `tariff` and `prices` are given, or if prices that are not in euros come without
+            `currency_per_eur`.
     """
     rate = arguments.stated_rate(finance, currency_per_eur)
     if rate is not None:

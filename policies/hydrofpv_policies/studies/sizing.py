@@ -136,9 +136,24 @@ def run(
 ) -> Study:
     """Run the oracle on every pair of an array and a line, as `hydrofpv study sizing` does.
 
-    By default, arrays go up to twice the scenario's own, and lines are 0.75, 1 and 1.5 times its own.
-    Capacities are totals over the site, or those of `plant` alone. Plants share them as they do now.
-    Costs are set in euros, and `currency_per_eur` converts them into the scenario's currency.
+    Capacities are totals over the site. The plants share them in their present proportions.
+
+    Args:
+        scenario: a built-in scenario's name, a scenario file or a `Scenario`.
+        split: the episodes that make the mean year. Sizing is a choice, so the default is "train".
+        fpv_mw: one or more sizes of array. The study adds 0. The default goes up to twice the scenario's
+            own, as far as the lake has room.
+        line_mw: one or more sizes of line. The default is 0.75, 1 and 1.5 times the scenario's own.
+        plant: the name of one plant to size alone. The capacities are then its own.
+        currency_per_eur: what one euro of costs is in the scenario's currency. Without it, USD is taken at
+            1.1. Any other currency but EUR then gets its LCOE in euros, and no IRR.
+        finance: the costs and the rates.
+
+    Returns:
+        A `Result` with the table `points`, whose amounts are those of a mean year.
+
+    Raises:
+        InputError: if an array does not fit its lake, or if the grid has over 1,000 points.
     """
     scenario = load_scenario(scenario)
     currency = scenario.site.currency

@@ -136,10 +136,23 @@ def _line(scenario: Scenario, line_mw: float, mean_price: Floats) -> Line:
 def run(
     scenario: str | Path | Scenario = "colorado", split: str = "all", line_mw: arguments.Capacities = None
 ) -> Study:
-    """Bisect θ for every episode under each line, as `hydrofpv study transmission` does.
+    """Bisect the price of water θ under each of several lines, as `hydrofpv study transmission` does.
 
-    `line_mw` has capacities for the whole site. The default is the paper's five, scaled by the site's own
-    line over the paper's 1,300 MW.
+    Args:
+        scenario: a built-in scenario's name, a scenario file or a `Scenario`.
+        split: "train", "fit", "validation", "test" or "all".
+        line_mw: one or more capacities for the whole site. The default is the paper's five, scaled by the
+            site's own line over the paper's 1,300 MW.
+
+    Returns:
+        A `Result` with the tables `lines`, `plants`, `episodes` and `theta`. θ is per m³.
+
+    Example:
+        >>> from hydrofpv_policies import studies
+        >>> study = studies.transmission.run("synthetic", "train", line_mw=[1000, 2000])
+        >>> revenue = study.tables()["lines"].set_index("line_mw")["revenue"]
+        >>> print(revenue.idxmax())
+        2000.0
     """
     scenario = load_scenario(scenario)
     own_mw = sum(plant.export_mw for plant in scenario.site.plants)

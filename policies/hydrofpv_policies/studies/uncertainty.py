@@ -147,9 +147,20 @@ def run(
 ) -> Study:
     """Add noise to price, sun and inflow, as `hydrofpv study uncertainty` does.
 
-    θ is bisected on the series as they are. It then runs on `runs` noisy copies at each level, beside
-    `policies`: names, or a dictionary of anything that `evaluate` takes as one policy. The default is
-    the fast causal baselines. `autocorrelation` is the noise's AR(1) coefficient.
+    The study bisects the price of water θ on the series as they are. It then runs that θ on noisy copies,
+    whose mean absolute error is 5, 10, 15 and 20%.
+
+    Args:
+        scenario: a built-in scenario's name, a scenario file or a `Scenario`.
+        split: "train", "fit", "validation", "test" or "all".
+        policies: those to run beside θ. Give names or agents' folders, or a dictionary such as
+            `{"mine": model}`. The default is the fast causal baselines.
+        runs: the number of noisy copies at each level.
+        seed: picks the noise, and seeds a baseline that draws at random.
+        autocorrelation: that of the noise from one hour to the next, above -1 and below 1.
+
+    Returns:
+        A `Result` with the tables `levels` and `runs`.
     """
     runs, seed = arguments.whole("runs", runs, least=1), arguments.whole("seed", seed, least=0)
     if not -1 < autocorrelation < 1:
