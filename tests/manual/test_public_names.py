@@ -17,6 +17,23 @@ PACKAGES = sorted(
     for top in (ROOT / "hydrofpv_env", ROOT / "policies/hydrofpv_policies")
     for file in top.rglob("__init__.py")
 )
+# The docstrings in these modules and packages do not yet list their parameters.
+NOT_YET_LISTED = (
+    "hydrofpv_env.envs",
+    "hydrofpv_env.simulator",
+    "hydrofpv_env.wrappers",
+    "hydrofpv_policies.agents",
+    "hydrofpv_policies.benchmark",
+    "hydrofpv_policies.comparison",
+    "hydrofpv_policies.daily",
+    "hydrofpv_policies.evaluation",
+    "hydrofpv_policies.external",
+    "hydrofpv_policies.policy",
+    "hydrofpv_policies.registry",
+    "hydrofpv_policies.sweep",
+    "hydrofpv_policies.training",
+    "hydrofpv_policies.water_price_action",
+)
 
 
 def is_public(path):
@@ -35,6 +52,36 @@ def test_each_name_in_the_reference_exists_and_has_a_docstring():
     for directive, path in DIRECTIVES:
         found = pkgutil.resolve_name(path)
         assert directive == "data" or inspect.getdoc(found), path
+
+
+def unnamed_parameters(function, in_prose=False):
+    """Those without an entry such as `name: ...` or `first, second: ...`. In prose, backticks do too."""
+    text = inspect.getdoc(function)
+    entries = re.findall(r"(?m)^    ((?:\**\w+, )*\**\w+): ", text)
+    named = re.findall(r"\w+", " ".join(entries)) + (re.findall(r"`(\w+)`", text) if in_prose else [])
+    return [name for name in inspect.signature(function).parameters if name not in ("self", *named)]
+
+
+def shown_methods(owner):
+    """The reference shows a class's own methods, if they are public and have a docstring."""
+    members = {name: getattr(owner, name, None) for name in vars(owner) if not name.startswith("_")}
+    return {
+        name: member
+        for name, member in members.items()
+        if (inspect.isfunction(member) or inspect.ismethod(member)) and member.__doc__
+    }
+
+
+def test_each_public_callable_names_its_parameters_in_its_docstring():
+    unnamed = {}
+    for directive, path in DIRECTIVES:
+        found = pkgutil.resolve_name(path)
+        if directive in ("autofunction", "autoclass") and not found.__module__.startswith(NOT_YET_LISTED):
+            unnamed[path] = unnamed_parameters(found)
+            for name, method in shown_methods(found).items():
+                unnamed[f"{path}.{name}"] = unnamed_parameters(method, in_prose=True)
+    assert {"hydrofpv_env.build_scenario", "hydrofpv_env.Scenario.split"} <= set(unnamed)
+    assert {path: names for path, names in unnamed.items() if names} == {}
 
 
 def test_every_released_name_is_public():
