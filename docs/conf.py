@@ -4,6 +4,7 @@ import importlib.metadata
 import re
 from typing import Any
 
+from docutils import nodes
 from sphinx.application import Sphinx
 
 project = "HydroFPV"
@@ -56,6 +57,14 @@ def shorten_signature(*event: Any) -> tuple[str | None, str | None]:
     return shorten(arguments), shorten(returned)
 
 
+def shorten_property(app: Sphinx, domain: str, kind: str, content: nodes.Element) -> None:
+    """Autodoc does not offer a property's type to `shorten_signature`."""
+    if kind == "property":
+        annotation = content.parent[0][-1]
+        if (short := shorten(annotation.astext())) != annotation.astext():
+            annotation[:] = [nodes.Text(short)]
+
+
 def link_pages(*event: Any) -> None:
     """A docstring names a page by its path, which reads well in `help`. Here that becomes a link."""
     lines = event[-1]
@@ -65,3 +74,4 @@ def link_pages(*event: Any) -> None:
 def setup(app: Sphinx) -> None:
     app.connect("autodoc-process-docstring", link_pages)
     app.connect("autodoc-process-signature", shorten_signature)
+    app.connect("object-description-transform", shorten_property)
