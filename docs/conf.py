@@ -5,6 +5,7 @@ import re
 from typing import Any
 
 from docutils import nodes
+from sphinx import addnodes
 from sphinx.application import Sphinx
 
 project = "HydroFPV"
@@ -57,10 +58,9 @@ def shorten_signature(*event: Any) -> tuple[str | None, str | None]:
     return shorten(arguments), shorten(returned)
 
 
-def shorten_property(app: Sphinx, domain: str, kind: str, content: nodes.Element) -> None:
+def shorten_properties(app: Sphinx, page: nodes.document, name: str) -> None:
     """Autodoc does not offer a property's type to `shorten_signature`."""
-    if kind == "property":
-        annotation = content.parent[0][-1]
+    for annotation in list(page.findall(addnodes.desc_annotation)):
         if (short := shorten(annotation.astext())) != annotation.astext():
             annotation[:] = [nodes.Text(short)]
 
@@ -74,4 +74,4 @@ def link_pages(*event: Any) -> None:
 def setup(app: Sphinx) -> None:
     app.connect("autodoc-process-docstring", link_pages)
     app.connect("autodoc-process-signature", shorten_signature)
-    app.connect("object-description-transform", shorten_property)
+    app.connect("doctree-resolved", shorten_properties)
