@@ -16,6 +16,7 @@ from hydrofpv_policies.metrics.bootstrap import NEGLIGIBLE, ratio
 from hydrofpv_policies.metrics.breaches import BREACH_KEYS, Breaches
 from hydrofpv_policies.metrics.caveats import contract_errors, gap_caveat, oracle_gap, penalty_caveat
 from hydrofpv_policies.metrics.rule_text import rules_of
+from hydrofpv_policies.provenance import Provenance, in_sample_caveat, provenance_keys, water_value_saw
 from hydrofpv_policies.record.findings import Findings
 from hydrofpv_policies.registry import baseline_named
 from hydrofpv_policies.solvers.rollout import Trajectory
@@ -29,7 +30,8 @@ class Result:
     """One policy's trajectories, by seed and then by episode. `sources` has what each seed was made from.
 
     `conditions` has the id, the options and the wrappers under which it played. A record of what was
-    really released is neither causal nor hindsight.
+    really released is neither causal nor hindsight. It has no `provenance`, nor has a baseline that
+    learned nothing.
     """
 
     hindsight: bool
@@ -38,6 +40,8 @@ class Result:
     conditions: dict[str, Any] = field(default_factory=dict)
     caveats: tuple[str, ...] = ()
     is_record: bool = False
+    planner_inside: bool = False
+    provenance: Provenance | None = None
 
     @property
     def is_baseline(self) -> bool:
@@ -90,6 +94,21 @@ class Comparison:
         flat, best = (self.references[name].net_revenue[0] for name in ("flat", "oracle"))
         return oracle_gap(flat, best, self.bounds)
 
+    @property
+    def _played(self) -> dict[str, Result]:
+        return self.results | ({self.against: self.rival} if self.rival else {})
+
+    def in_sample(self) -> list[str]:
+        """A sentence for each policy that was trained on some of the scored episodes."""
+        sentences = (
+            in_sample_caveat(name, self._provenance(result), len(self.episodes))
+            for name, result in self._played.items()
+        )
+        return [sentence for sentence in sentences if sentence]
+
+    def _provenance(self, result: Result) -> dict[str, Any]:
+        return provenance_keys(result.planner_inside, result.provenance, self.scenario, self.episodes)
+
     def caveats(self) -> list[str]:
         """What a reader must know before trusting the captures."""
         flat, oracle = self.references["flat"], self.references["oracle"]
@@ -103,7 +122,7 @@ class Comparison:
             for name, result in self.results.items()
             if (result.net_revenue > best).any() and not result.is_record
         ]
-        played = self.results | ({self.against: self.rival} if self.rival else {})
+        played = self._played
         found += [f"{name}: {caveat}" for name, result in played.items() for caveat in result.caveats]
         return [caveat for caveat in (*found, _lookahead_caveat(played)) if caveat]
 
@@ -119,6 +138,7 @@ class Comparison:
             "against": self.against,
             "oracle_gap": self.oracle_gap,
             "left_out": list(self.left_out),
+            "water_value_in_sample": water_value_saw(self.scenario, self.episodes),
             "policies": {name: self._score(result) for name, result in self.results.items()},
         }
         if rules := rules_of(self.scenario, self.episodes):
@@ -160,6 +180,7 @@ class Comparison:
         score = {
             "hindsight": result.hindsight,
             **({"record": result.is_record} if self.record else {}),
+            **self._provenance(result),
             "seeds": len(net),
             **statistics.summarise(net, flat, oracle, lagrangian),
             **statistics.lead(net, rival, flat, oracle),

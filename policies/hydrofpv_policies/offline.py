@@ -22,7 +22,7 @@ from hydrofpv_env.support import size_limits
 from hydrofpv_env.support.files import require_writable, staged
 from hydrofpv_policies.evaluation.episodes import actor, run
 from hydrofpv_policies.external.policy import ExternalPolicy
-from hydrofpv_policies.policy import HindsightPolicy
+from hydrofpv_policies.policy import CausalPolicy, HindsightPolicy
 from hydrofpv_policies.registry import Policy, baseline_named, make_policy, name_of, observation_of, opened
 from hydrofpv_policies.solvers.rollout import play
 
@@ -109,6 +109,7 @@ def write_dataset(
     facts = {
         "policy": name_of(policy),
         "hindsight": isinstance(behaviour, HindsightPolicy),
+        "planner_inside": isinstance(behaviour, CausalPolicy) and behaviour.planner_inside,
         "noise": noise,
         "seed": seed,
     }
@@ -178,6 +179,8 @@ def _metadata(dataset_id: str, judge: HydroEnv, facts: dict[str, Any]) -> dict[s
 
     assert judge.spec is not None
     label = facts["policy"] + (" (hindsight)" if facts["hindsight"] else "")
+    if facts["planner_inside"]:
+        label += " (planner inside)"
     return {
         "dataset_id": dataset_id,
         "minari_version": minari.__version__,

@@ -39,10 +39,12 @@ class CausalPolicy(ABC):
 
     With `meets_contract`, it applies the contract guard to its own actions, from the observation.
     Without `minds_river`, that guard leaves storage limits and the plants below to the policy.
+    `planner_inside` marks an agent whose network only steers a planner.
     """
 
     meets_contract = True
     minds_river = True
+    planner_inside = False
 
     def __init__(self, layout: Layout) -> None:
         self.reader = Reader(layout)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from hydrofpv_env.errors import InputError, unknown
-from hydrofpv_env.observation.layout import Layout
+from hydrofpv_env.observation.layout import DAY_AHEAD_HOURS, Layout
 from hydrofpv_env.options import OBSERVATION, EnvOptions
 from hydrofpv_env.scenario import Scenario
 from hydrofpv_policies.agents.agent import DESCRIPTION_FILE, Agent, load_agent, read_description
@@ -17,6 +17,7 @@ from hydrofpv_policies.baselines.catalogue import HEURISTICS
 from hydrofpv_policies.baselines.oracle import ORACLE
 from hydrofpv_policies.external.policy import ExternalPolicy, find_external
 from hydrofpv_policies.policy import CausalPolicy, HindsightPolicy, attribute_of, layout_of
+from hydrofpv_policies.provenance import UNKNOWN, Provenance
 from hydrofpv_policies.record.source import Record
 
 Policy = CausalPolicy | HindsightPolicy | ExternalPolicy
@@ -95,6 +96,13 @@ def make_policy(
     raise unknown("policy", str(policy), [*BUILDERS, "a trained agent's folder", "module:callable"])
 
 
+def provenance_of(source: Any, policy: Policy) -> Provenance | None:
+    """What `policy`, made from `source`, learned from. None for a baseline that has no trained network."""
+    if isinstance(policy, Agent | ExternalPolicy):
+        return policy.provenance
+    return None if isinstance(source, str) and source in POLICY_NAMES else UNKNOWN
+
+
 def agent_folder(policy: Any, layout: Layout) -> Path | None:
     """The folder that `policy` names, or that of a baseline's trained network. None for all else."""
     if baseline := baseline_named(policy):
@@ -123,6 +131,20 @@ def observation_of(policy: Any, layout: Layout, chosen: bool = True) -> dict[str
 def layout_for(policy: Any, layout: Layout, chosen: bool = True) -> Layout:
     """`layout` in the version of `observation_of`."""
     return replace(layout, version=observation_of(policy, layout, chosen).get("version", layout.version))
+
+
+def sight_beyond(policy: Any, layout: Layout) -> str | None:
+    """What a policy, as `opened` returns it, was made to see of the future and `layout` does not show."""
+    if baseline_named(policy):
+        return None
+    options = policy.origin.options if isinstance(policy, ExternalPolicy) else observation_of(policy, layout)
+    if options.get("day_ahead") and not layout.day_ahead:
+        return f"up to {DAY_AHEAD_HOURS} hours of prices through day_ahead, or a scenario's forecasts"
+    if (hours := options.get("price_lookahead") or 0) > layout.lookahead:
+        return f"{hours} hours of prices, against {layout.lookahead}"
+    if options.get("limits_ahead") and layout.has_limit_series and not layout.limits_ahead:
+        return "all later limits through limits_ahead"
+    return None
 
 
 def seeds_of(policy: Any) -> list[Any]:

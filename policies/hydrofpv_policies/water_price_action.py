@@ -1,5 +1,6 @@
 """An action that sets the water price θ, and leaves the release to the dispatch paper's eq. 7."""
 
+import copy
 from typing import Any
 
 import gymnasium
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.support.arrays import Floats
+from hydrofpv_env.wrappers.core import noted
 from hydrofpv_policies.baselines.lagrangian import releases_at
 from hydrofpv_policies.policy import actions_for, layout_of
 from hydrofpv_policies.view import Reader, View
@@ -27,6 +29,7 @@ class WaterPriceAction(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.Re
     def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
         gymnasium.utils.RecordConstructorArgs.__init__(self)
         super().__init__(env)
+        self.action_space = noted(copy.deepcopy(env.action_space), self)
         self._reader = Reader(layout_of(env))
         self._view: View | None = None
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from rich.table import Table
 
+from hydrofpv_cli.marks import marked, provenance_notes
 from hydrofpv_cli.output import table
 from hydrofpv_policies.comparison import REFERENCES
 from hydrofpv_policies.record.breaches import RULES
@@ -134,7 +135,13 @@ def footnotes(document: dict[str, Any]) -> list[str]:
         notes.append(f"Left out for missing obligations that flat meets: {', '.join(left_out)}.")
     scores = document["policies"].items()
     advice = [f"{name}: {score['advice']}" for name, score in scores if score["advice"]]
-    return [*notes, *breach_lines(document["policies"]), *_conditions(document), *advice]
+    return [
+        *provenance_notes(document),
+        *notes,
+        *breach_lines(document["policies"]),
+        *_conditions(document),
+        *advice,
+    ]
 
 
 def leaderboard(document: dict[str, Any], leads: bool = False) -> Table:
@@ -143,7 +150,7 @@ def leaderboard(document: dict[str, Any], leads: bool = False) -> Table:
     columns, owes = sums(document), document.get("has_obligations", True)
     rows = [
         (
-            name + (f" ({score['seeds']} seeds)" if score["seeds"] > 1 else ""),
+            marked(name, score),
             "record" if score.get("record") else "hindsight" if score["hindsight"] else "causal",
             *(cells[name] for *_, cells in columns),
             percent(score["capture"]),

@@ -20,6 +20,8 @@ from hydrofpv_policies.water_price_action import REACH, releases_for_offsets
 # line can fill. On a power curve, the release moves to the nearest corner at which more water starts to pay
 # less, since no flow between is better.
 ActionMode = Literal["ramp", "water-price", "range", "line", "planned", "allowed"]
+# Under these, outputs of zero already give a baseline's releases.
+WITH_PLANNER = ("water-price", "planned")
 
 # Outputs within this of 0 fill the line.
 PLATEAU = 0.25

@@ -1,6 +1,5 @@
 """A trained agent: a small network in safetensors with a JSON description. It runs on NumPy alone."""
 
-import json
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
@@ -15,10 +14,12 @@ from hydrofpv_env.observation.layout import LIMITS_AHEAD, Layout
 from hydrofpv_env.support.arrays import Floats, Singles
 from hydrofpv_env.support.files import to_json, write_atomic
 from hydrofpv_env.support.settings import AddedLater, Settings
-from hydrofpv_policies.agents.actions import ActionMode, releases_of
+from hydrofpv_policies.agents.actions import WITH_PLANNER, ActionMode, releases_of
 from hydrofpv_policies.agents.features import InputMode, inputs_for
+from hydrofpv_policies.agents.stored_runs import read_provenance, read_versioned, write_provenance
 from hydrofpv_policies.baselines.mpc import Mpc
 from hydrofpv_policies.policy import CausalPolicy, layout_of
+from hydrofpv_policies.provenance import UNKNOWN, Provenance
 from hydrofpv_policies.view import Reader, View
 
 FORMAT_VERSION = 1
@@ -75,9 +76,12 @@ def _layout_read(description: Description, layout: Layout) -> Layout:
 class Agent(CausalPolicy):
     """A multi-layer perceptron as a policy. `layers` holds each layer's weight (out × in) and bias."""
 
-    def __init__(self, layout: Layout, description: Description, layers: Layers) -> None:
+    def __init__(
+        self, layout: Layout, description: Description, layers: Layers, provenance: Provenance = UNKNOWN
+    ) -> None:
         super().__init__(layout)
-        self.description, self.layers = description, layers
+        self.description, self.layers, self.provenance = description, layers, provenance
+        self.planner_inside = description.action in WITH_PLANNER
         self.planner = Mpc(layout) if description.action == "planned" else None
         read = _layout_read(description, layout)
         self._plain = None if read == layout else Reader(read)
@@ -109,26 +113,15 @@ class Agent(CausalPolicy):
         if layout == self.reader.layout:
             return self
         _require_fit(self.description, layout, "The agent")
-        return Agent(layout, self.description, self.layers)
+        return Agent(layout, self.description, self.layers, self.provenance)
 
     def save(self, folder: Path) -> None:
         tensors = {}
         for index, (weight, bias) in enumerate(self.layers):
             tensors[f"{index}.weight"], tensors[f"{index}.bias"] = np.ascontiguousarray(weight), bias
+        write_provenance(folder, self.provenance)
         write_atomic(folder / WEIGHTS_FILE, save(tensors))
         write_atomic(folder / DESCRIPTION_FILE, to_json(self.description.as_stored()))
-
-
-def read_versioned(path: Path, newest: int) -> dict[str, Any]:
-    """One of the project's JSON files, refused if damaged or from a later release."""
-    try:
-        values = json.loads(path.read_text(encoding="utf-8-sig"))
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot read {path}: {error}") from error
-    version = values.get("format_version") if isinstance(values, dict) else None
-    if not isinstance(version, int) or not 1 <= version <= newest:
-        raise InputError(f"{path} has format_version {version!r}; this release reads up to {newest}.")
-    return dict(values)
 
 
 def read_description(folder: Path) -> Description:
@@ -169,7 +162,7 @@ def load_agent(folder: str | Path, env: Any) -> Agent:
         layers = [
             (tensors[f"{index}.weight"], tensors[f"{index}.bias"]) for index in range(len(tensors) // 2)
         ]
-        agent = Agent(layout, description, layers)
+        agent = Agent(layout, description, layers, read_provenance(folder))
         trial = agent.outputs(agent.inputs(agent.reader.view(np.ones(len(layout.names)))))
     except InputError:
         raise

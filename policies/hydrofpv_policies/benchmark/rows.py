@@ -1,6 +1,6 @@
 """All that the benchmark keeps of a task's runs, whether they were just played or come with the package."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,6 +9,7 @@ from hydrofpv_env.support.arrays import Floats
 from hydrofpv_policies.comparison import Comparison, Result
 from hydrofpv_policies.evaluation.compare import References, without_failing_baselines
 from hydrofpv_policies.metrics.breaches import BREACH_KEYS
+from hydrofpv_policies.provenance import UNTRAINED
 from hydrofpv_policies.solvers.rollout import Trajectory
 
 # The keys of `evaluate`'s result that the benchmark's result repeats.
@@ -39,6 +40,7 @@ class Row:
     caveats: list[str]
     is_failing: bool
     is_shipped: bool = False
+    provenance: dict[str, Any] = field(default_factory=UNTRAINED.copy)
 
     @property
     def net_revenue(self) -> Floats:
@@ -81,6 +83,7 @@ def rows_of(comparison: Comparison) -> dict[str, Row]:
             details={key: scores[name][key] for key in DETAILS if key in scores[name]},
             caveats=[caveat for caveat in _caveats(comparison, {NAME_MARK: result}) if caveat not in shared],
             is_failing=name in failing,
+            provenance={key: scores[name][key] for key in UNTRAINED},
         )
         for name, result in comparison.results.items()
     }

@@ -4,6 +4,7 @@ import itertools
 import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -25,17 +26,21 @@ from hydrofpv_policies.benchmark.solving import solved_tasks
 from hydrofpv_policies.benchmark.task_scores import Stakes
 from hydrofpv_policies.comparison import REFERENCES
 from hydrofpv_policies.evaluation.compare import References, compare, conditions_of
+from hydrofpv_policies.evaluation.episodes import runner_for
 from hydrofpv_policies.external.policy import ExternalPolicy
 from hydrofpv_policies.external.wrapping import Wrap
 from hydrofpv_policies.metrics.caveats import oracle_gap
 from hydrofpv_policies.metrics.statistics import number
 from hydrofpv_policies.progress import Tick, progress
+from hydrofpv_policies.provenance import in_sample_caveat, provenance_keys, water_value_saw
 from hydrofpv_policies.registry import (
     baseline_named,
     by_name,
     layout_for,
     make_policy,
+    opened,
     seeds_of,
+    sight_beyond,
 )
 
 FORMAT_VERSION = 1
@@ -176,10 +181,11 @@ def _entrants(
             left_out[label] = f"There is no {policy}."
             continue
         try:
-            seeds = [
-                make_policy(each, layout_for(each, layout), allow_pickle=allow_pickle, scenario=scenario)
-                for each in seeds_of(policy)
-            ]
+            sources = [opened(seed, allow_pickle) for seed in seeds_of(policy)]
+            if more := next(filter(None, (sight_beyond(source, layout) for source in sources)), None):
+                left_out[label] = f"It sees more than the task shows: {more}."
+                continue
+            seeds = [make_policy(source, layout_for(source, layout), scenario=scenario) for source in sources]
             entrants[label] = Entrant(policy, _arguments(task, seeds, layout.lookahead, wrap))
         except InputError as error:
             left_out[label] = _misfit(error)
@@ -190,7 +196,18 @@ def _default_entrants(factory: EnvFactory) -> dict[str, Entrant]:
     return {name: Entrant(name, {"env_id": factory.spec.id}) for name in default_baselines(factory)}
 
 
-def _shipped_rows(entrants: dict[str, Entrant], shipped: Shipped, seed: int) -> dict[str, Row]:
+def _with_provenance(name: str, row: Row, baseline: Baseline, factory: EnvFactory) -> Row:
+    """A shipped row, with what the files of its baseline's network tell of its training."""
+    if baseline.agent_folder is None:
+        return row
+    runner = runner_for(baseline.name, factory)
+    keys = provenance_keys(runner.planner_inside, runner.provenance, factory.scenario, factory.episodes)
+    if caveat := in_sample_caveat(name, keys, len(factory.episodes)):
+        warnings.warn(caveat, DataWarning, stacklevel=5)
+    return replace(row, provenance=keys)
+
+
+def _shipped_rows(entrants: dict[str, Entrant], shipped: Shipped, factory: EnvFactory, seed: int) -> dict[str, Row]:
     """The file's rows among the entrants. Like `compare`, it warns of their caveats."""
     rows = {}
     for name, entrant in entrants.items():
@@ -201,7 +218,7 @@ def _shipped_rows(entrants: dict[str, Entrant], shipped: Shipped, seed: int) -> 
             and baseline.name in shipped.rows
             and (seed == 0 or baseline.cached or baseline.name in REFERENCES)
         ):
-            rows[name] = shipped.rows[baseline.name]
+            rows[name] = _with_provenance(name, shipped.rows[baseline.name], baseline, factory)
     for caveat in _caveats(shipped.scale, rows):
         warnings.warn(caveat, DataWarning, stacklevel=4)
     return rows
@@ -220,7 +237,7 @@ def _play(
 
     The baselines share one comparison, so that the oracle starts from their plans. Each agent has its own.
     """
-    rows = _shipped_rows(entrants, shipped, options["seed"]) if shipped else {}
+    rows = _shipped_rows(entrants, shipped, factory, options["seed"]) if shipped else {}
     baselines = {
         name: entrant.policy for name, entrant in entrants.items() if entrant.baseline and name not in rows
     }
@@ -319,8 +336,9 @@ def _task_document(
         | {"env_id": task.env_id, "options": task.options},
         "caveats": _caveats(scale, rows),
         "left_out": left_out,
+        "water_value_in_sample": water_value_saw(scenario, factory.episodes),
         "policies": {
-            policy: {**scores[policy], **rows[policy].details, "shipped": rows[policy].is_shipped}
+            policy: {**scores[policy], **rows[policy].details, **rows[policy].provenance, "shipped": rows[policy].is_shipped}
             for policy in sorted(nets, key=lambda policy: -np.nan_to_num(stakes.score(nets[policy])))
         },
     }

@@ -22,6 +22,7 @@ from hydrofpv_policies.external.origin import Origin
 from hydrofpv_policies.external.policy import ExternalPolicy
 from hydrofpv_policies.external.wrapping import Wrap
 from hydrofpv_policies.metrics.caveats import MET, contract_errors
+from hydrofpv_policies.provenance import Provenance
 from hydrofpv_policies.record.source import Record, as_record
 from hydrofpv_policies.registry import (
     baseline_named,
@@ -88,7 +89,16 @@ def _played(entry: _Entry, seed: int) -> Result:
             "Its seeds differ in their id, options or wrappers. The conditions are the first one's."
         )
     hindsight = any(runner.hindsight for runner in entry.seeds)
-    return Result(hindsight, runs, entry.sources, conditions[0], tuple(dict.fromkeys(caveats)))
+    learned = [runner.provenance for runner in entry.seeds if runner.provenance is not None]
+    return Result(
+        hindsight,
+        runs,
+        entry.sources,
+        conditions[0],
+        tuple(dict.fromkeys(caveats)),
+        planner_inside=any(runner.planner_inside for runner in entry.seeds),
+        provenance=Provenance.joined(learned) if learned else None,
+    )
 
 
 def _rival_name(against: Any, named: dict[str, Any]) -> str:
@@ -137,8 +147,9 @@ def compare(
     in the periods that it covers, and owe its water. A record alone gets the default baselines beside it.
 
     `options` are the environment's. `contract_guard=True` puts the guard on all but `flat` and the oracle,
-    which need none. Each of the comparison's `caveats` is given as a `DataWarning`. `known` is for the
-    benchmark, which has the references of these episodes already.
+    which need none. Each of the comparison's `caveats` is given as a `DataWarning`, and so is a policy
+    that was trained on scored episodes. `known` is for the benchmark, which has the references of these
+    episodes already.
     """
     named = {} if policies is None else _named(policies)
     if policies is not None and not named:
@@ -181,7 +192,7 @@ def compare(
         comparison = without_failing_baselines(comparison)
     chosen = scenario is not None or env_id is not None
     notes = {_elsewhere(each.origin, factory) for each in externals if not chosen} - {""}
-    for caveat in (*doubts, *comparison.caveats(), *sorted(notes)):
+    for caveat in (*doubts, *comparison.caveats(), *comparison.in_sample(), *sorted(notes)):
         warnings.warn(caveat, DataWarning, stacklevel=2)
     return comparison
 

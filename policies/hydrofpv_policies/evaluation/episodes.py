@@ -17,7 +17,7 @@ from hydrofpv_policies.external.policy import ExternalPolicy
 from hydrofpv_policies.external.runner import ExternalRunner
 from hydrofpv_policies.external.wrapping import Wrap
 from hydrofpv_policies.policy import CausalPolicy, HindsightPolicy
-from hydrofpv_policies.registry import Policy, baseline_named, make_policy, observation_of
+from hydrofpv_policies.registry import Policy, baseline_named, make_policy, observation_of, provenance_of
 from hydrofpv_policies.solvers.rollout import Replay, Trajectory, checked_releases, play
 from hydrofpv_policies.steering import steer
 
@@ -32,6 +32,8 @@ class OwnRunner:
         self.factory = offered.showing(observation_of(source, offered.layout(), offered.has_version))
         self._policy = make_policy(source, self.factory.layout(), seed, scenario=offered.scenario)
         self.hindsight = isinstance(self._policy, HindsightPolicy)
+        self.planner_inside = isinstance(self._policy, CausalPolicy) and self._policy.planner_inside
+        self.provenance = provenance_of(source, self._policy)
         self.wrappers: list[str] = []
 
     def play(self, seed: int = 0) -> list[Trajectory]:

@@ -14,6 +14,7 @@ from hydrofpv_env.envs.vector import HydroVectorEnv
 from hydrofpv_env.errors import InputError
 from hydrofpv_policies.external.calling import is_stable_baselines
 from hydrofpv_policies.external.wrapping import Wrap, matters, name_of, peeled, wrappers_of
+from hydrofpv_policies.provenance import UNKNOWN, Provenance, Source
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Origin:
     wrap: Wrap | None = None
     sight: str | None = None
     caveats: tuple[str, ...] = ()
+    provenance: Provenance = UNKNOWN
 
 
 def origin_of(agent: Any) -> Origin:
@@ -50,6 +52,7 @@ def origin_of(agent: Any) -> Origin:
             "The model's environments differ in their id, options or wrappers. Give it the one to be scored "
             "in, with set_env or load(path, env)."
         )
+    played = Provenance.joined([origin.provenance for origin in (first, *others)])
     changed = any(first.options.get(key) != value for key, value in noted.options.items())
     if first.spec is None:
         first = replace(noted, wrappers=first.wrappers or noted.wrappers)
@@ -57,7 +60,16 @@ def origin_of(agent: Any) -> Origin:
         built = ", ".join([*(f"{key}={value}" for key, value in noted.options.items()), *noted.wrappers])
         caveat = f"It is scored in the environment that it now has, but was first trained with {built}."
         first = replace(first, caveats=(caveat,))
-    return replace(first, layers=tuple(layers))
+    return replace(first, layers=tuple(layers), provenance=_learned(agent, venv, played))
+
+
+def _learned(model: Any, venv: Any, played: Provenance) -> Provenance:
+    """How much of a model's training its present environment, which plays these hours, accounts for."""
+    # A model keeps the spaces of the environment that it was built with, or their copies once it is loaded.
+    if model.action_space is venv.action_space:
+        return played
+    # Being given another environment clears the last observation, and only learning sets it again.
+    return UNKNOWN if model._last_obs is None else played.replace(complete=False)
 
 
 def _noted(agent: Any) -> Origin:
@@ -119,12 +131,20 @@ def _of_core(core: Any, wrappers: list[Any]) -> Origin:
         return Origin(wrappers=(name_of(core), *wrappers))
     spec = spec_of(spec.id, {}) if isinstance(core, VectorEnv) else replace(spec, entry_point=type(core))
     arguments = spec.kwargs | getattr(core, "arguments", {})
+    simulator, scenario_options = core.simulator, divided(spec, getattr(core, "arguments", {}))[1]
+    source = Source(
+        scenario=simulator.scenario.name,
+        options=scenario_options,
+        split=simulator.split,
+        random_windows=simulator.options.random_windows,
+    )
     return Origin(
         spec=spec,
         options=divided(spec, arguments)[0] | settled_options(core),
-        scenario=core.simulator.scenario.name,
-        scenario_options=divided(spec, getattr(core, "arguments", {}))[1],
+        scenario=simulator.scenario.name,
+        scenario_options=scenario_options,
         observation_names=getattr(core, "observation_names", None),
         wrappers=tuple(wrappers),
         statistics=tuple(each.obs_rms for each in wrappers if isinstance(each, NormalizeObservation)),
+        provenance=Provenance(complete=True, sources=(source.read_from(simulator.scenario),)),
     )

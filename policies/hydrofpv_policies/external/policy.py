@@ -15,6 +15,7 @@ from hydrofpv_policies.external.adapters import PerPlant
 from hydrofpv_policies.external.calling import Caller, evaluation_mode
 from hydrofpv_policies.external.origin import Origin, origin_of
 from hydrofpv_policies.external.stored import load_stored, zoo_settings
+from hydrofpv_policies.provenance import Provenance
 from hydrofpv_policies.record.source import as_record
 
 
@@ -36,6 +37,7 @@ class ExternalPolicy:
             self.agents: list[Any] = [policy]
             self.origin: Origin = origin or origin_of(policy)
             self.sight: str | None = self.origin.sight
+            self.provenance: Provenance = self.origin.provenance
         else:
             raise InputError(
                 f"A policy must be a name, a folder, a callable or have `predict`, not {policy!r}."
@@ -55,6 +57,7 @@ class ExternalPolicy:
             self.members = member(team.policies)
             each = [self.members]
         self.agents = [one.policy for one in each]
+        self.provenance = Provenance.joined([one.provenance for one in each])
         self.origin, *others = [one.origin for one in each if one.origin.options] or [Origin()]
         if any(_terms(other) != _terms(self.origin) for other in others):
             raise InputError("The plants' models were trained with different options, so they share no site.")

@@ -19,6 +19,7 @@ from hydrofpv_policies.external.policy import ExternalPolicy
 from hydrofpv_policies.external.recorder import Recorder, play_singles, stacked
 from hydrofpv_policies.external.wrapping import Wrap, name_of
 from hydrofpv_policies.solvers.rollout import Trajectory, play
+from hydrofpv_policies.water_price_action import WaterPriceAction
 
 
 class ExternalRunner:
@@ -38,7 +39,7 @@ class ExternalRunner:
                 "predict does that work."
             )
         self._env, _, self._layers = self._wrapped()
-        self._agents = list(policy.agents)
+        self._agents, self.provenance = list(policy.agents), policy.provenance
         self._check_layout()
         self.adapter: Adapter | TeamAdapter = (
             self._team(policy.sight)
@@ -50,6 +51,12 @@ class ExternalRunner:
     def bare(self) -> bool:
         """Whether the batched environment can stand in for the agent's own."""
         return self.factory.hourly and not wrapping.wrappers_of(self._env)
+
+    @property
+    def planner_inside(self) -> bool:
+        """Whether its actions only price the water, and a planner sets the releases."""
+        wrapped = any(isinstance(wrapper, WaterPriceAction) for wrapper in wrapping.wrappers_of(self._env))
+        return wrapped or bool(self.factory.options.get("planned_hours"))
 
     @property
     def wrappers(self) -> list[str]:

@@ -11,8 +11,10 @@ from typing import Any
 
 from hydrofpv_env.envs.factory import divided, spec_of
 from hydrofpv_env.errors import InputError, require_extra
+from hydrofpv_env.scenario import TRAINING_SPLITS
 from hydrofpv_env.wrappers.core import AnyEnv
 from hydrofpv_policies.external.origin import Origin, origin_of
+from hydrofpv_policies.provenance import Provenance, Source
 
 # The module of a saved model's policy class tells which algorithm can load it.
 ALGORITHMS = {
@@ -111,6 +113,15 @@ def _load_zoo(path: Path, settings: Path) -> tuple[Any, Origin]:
     given = config.get("env_kwargs") or arguments.get("env_kwargs") or {}
     spec = spec_of(env_id, given)
     options = spec.kwargs | given
+    split = options.get("split", "train")
+    source = Source(
+        scenario=str(options.get("scenario", spec.id)),
+        options=divided(spec, options)[1],
+        split=split,
+        random_windows=split in TRAINING_SPLITS and options.get("random_windows") is not False,
+    )
+    # A run may have begun from another model, and its best one was selected in another environment.
+    complete = not arguments.get("trained_agent") and file.name != "best_model.zip"
     origin = Origin(
         spec=spec,
         options=divided(spec, options)[0],
@@ -118,6 +129,7 @@ def _load_zoo(path: Path, settings: Path) -> tuple[Any, Origin]:
         scenario_options=divided(spec, options)[1],
         wrap=functools.partial(_wrap_as_zoo, wrap, vec_wrap, normaliser, config.get("frame_stack")),
         caveats=tuple(caveats),
+        provenance=Provenance(complete=complete, sources=(source,)),
     )
     return algorithm.load(file, device="cpu"), origin
 

@@ -19,7 +19,7 @@ from hydrofpv_policies.evaluation import episodes
 from hydrofpv_policies.figures import panels
 from hydrofpv_policies.figures.palette import policy_colours
 from hydrofpv_policies.figures.panels import Canvas
-from hydrofpv_policies.policy import HindsightPolicy
+from hydrofpv_policies.policy import CausalPolicy, HindsightPolicy
 from hydrofpv_policies.progress import progress
 from hydrofpv_policies.registry import Policy, by_name, layout_for, make_policy
 from hydrofpv_policies.solvers.rollout import Replay, Trajectory
@@ -41,6 +41,7 @@ class Outcome:
     mean_change: float | None
     largest_change: float | None
     max_contract_error: float
+    planner_inside: bool = False
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,7 @@ class Study(Result):
                     "mean_change": outcome.mean_change,
                     "largest_change": outcome.largest_change,
                     "max_contract_error": outcome.max_contract_error,
+                    "planner_inside": outcome.planner_inside,
                 }
                 for name, level, outcome in cases
             ),
@@ -124,7 +126,7 @@ def _trials(copies: Sequence[Scenario], thetas: list[Floats], policies: dict[str
     return np.stack([totals(fixed), *others], axis=1)
 
 
-def _outcome(hindsight: bool, trials: Floats, calm: float) -> Outcome:
+def _outcome(hindsight: bool, policy: Policy | None, trials: Floats, calm: float) -> Outcome:
     net_revenue, errors = trials.T
     change = net_revenue - calm
     return Outcome(
@@ -133,6 +135,7 @@ def _outcome(hindsight: bool, trials: Floats, calm: float) -> Outcome:
         mean_change=share(change.mean(), abs(calm)),
         largest_change=share(change[np.abs(change).argmax()], abs(calm)),
         max_contract_error=float(errors.max()),
+        planner_inside=isinstance(policy, CausalPolicy) and policy.planner_inside,
     )
 
 
@@ -197,7 +200,8 @@ def run(
             if not levels:
                 calm = results[0, :, 0]
             outcomes = {
-                name: _outcome(hindsight[name], results[:, at], calm[at]) for at, name in enumerate(hindsight)
+                name: _outcome(hindsight[name], built.get(name), results[:, at], calm[at])
+                for at, name in enumerate(hindsight)
             }
             mean_mapes = {
                 name: None if first is None else float(np.mean([each[name] or 0.0 for each in achieved]))
@@ -217,6 +221,8 @@ def draw(canvas: Canvas, study: Study) -> None:
         runs = [np.array(level.policies[name].net_revenue) for level in study.levels]
         low, high = np.array([(each.min(), each.max()) for each in runs]).T / size
         label = name + (" (hindsight)" if study.levels[0].policies[name].hindsight else "")
+        if study.levels[0].policies[name].planner_inside:
+            label += " (planner inside)"
         totals.plot(places, [each.mean() / size for each in runs], "o-", color=colours[name], label=label)
         totals.fill_between(places, low, high, color=colours[name], alpha=0.15, linewidth=0)
         changes.boxplot(

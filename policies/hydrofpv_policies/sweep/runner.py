@@ -9,13 +9,17 @@ from typing import Any
 
 from hydrofpv_env.errors import InputError, require_extra
 from hydrofpv_env.support import size_limits
+from hydrofpv_policies.agents.actions import WITH_PLANNER
 from hydrofpv_policies.sweep.grid import Run
 from hydrofpv_policies.sweep.store import Store
 from hydrofpv_policies.sweep.worker import Reply, pack, train_packed
 from hydrofpv_policies.training.learner import require_libraries
 from hydrofpv_policies.training.unused import refuse_unused
+from hydrofpv_policies.training.validation import scored_on
 
 MAX_WORKERS = 1_024
+# These keys were released under names that hold only where `scored_on` is the validation split.
+RELEASED_KEYS = {"capture": "validation_capture", "capture_range": "validation_capture_range"}
 
 
 def run_sweep(
@@ -86,15 +90,20 @@ def _replies(
 def _row(store: Store, run: Run, status: str, error: str | None = None) -> dict[str, Any]:
     record = store.finished(run) or {}
     captures = {point["steps"]: point["capture"] for point in record.get("curve", [])}
-    return {
+    row = {
         "seed": run.recipe.seed,
         "status": status,
         "folder": str(store.folder(run)),
-        "validation_capture": captures.get(record.get("best_steps")),
+        "capture": captures.get(record.get("best_steps")),
         "seconds": record.get("seconds"),
         "error": error,
         "error_file": None if error is None else str(store.error_file(run)),
     }
+    return _with_released_keys(row)
+
+
+def _with_released_keys(row: dict[str, Any]) -> dict[str, Any]:
+    return row | {released: row[key] for key, released in RELEASED_KEYS.items() if key in row}
 
 
 def _summary(results: list[tuple[Run, dict[str, Any]]]) -> dict[str, Any]:
@@ -103,18 +112,19 @@ def _summary(results: list[tuple[Run, dict[str, Any]]]) -> dict[str, Any]:
         groups.setdefault(run.digest, (run, []))[1].append(row)
     configurations = []
     for run, rows in groups.values():
-        captures = [row["validation_capture"] for row in rows if row["validation_capture"] is not None]
-        configurations.append(
-            {
-                "scenario": run.scenario.title,
-                "label": run.label,
-                "folder": str(Path(rows[0]["folder"]).parent),
-                "settings": {key: value for key, value in run.recipe.as_stored().items() if key != "seed"},
-                "validation_capture": statistics.fmean(captures) if captures else None,
-                "validation_capture_range": [min(captures), max(captures)] if captures else None,
-                "runs": rows,
-            }
-        )
+        captures = [row["capture"] for row in rows if row["capture"] is not None]
+        configuration = {
+            "scenario": run.scenario.title,
+            "label": run.label,
+            "folder": str(Path(rows[0]["folder"]).parent),
+            "settings": {key: value for key, value in run.recipe.as_stored().items() if key != "seed"},
+            "planner_inside": run.recipe.action in WITH_PLANNER,
+            "scored_on": scored_on(run.scenario),
+            "capture": statistics.fmean(captures) if captures else None,
+            "capture_range": [min(captures), max(captures)] if captures else None,
+            "runs": rows,
+        }
+        configurations.append(_with_released_keys(configuration))
     statuses = [row["status"] for _, row in results]
     counts = {status: statuses.count(status) for status in ("trained", "skipped", "failed")}
     return {**counts, "configurations": configurations}

@@ -8,6 +8,7 @@ from hydrofpv_env.errors import require_extra
 from hydrofpv_env.observation.layout import Layout
 from hydrofpv_env.support.arrays import Singles
 from hydrofpv_policies.agents.agent import Agent, Description, Layers
+from hydrofpv_policies.provenance import UNKNOWN, Provenance
 from hydrofpv_policies.training.recipe import Recipe
 
 
@@ -40,7 +41,7 @@ def require_libraries(recipe: Recipe) -> None:
         require_extra("train", "stable_baselines3", "torch", "tensorboard")
 
 
-def agent_of(layers: Layers, recipe: Recipe, layout: Layout) -> Agent:
+def agent_of(layers: Layers, recipe: Recipe, layout: Layout, provenance: Provenance = UNKNOWN) -> Agent:
     """A copy of an actor that runs on its own."""
     description = Description(
         activation=recipe.activation,
@@ -52,4 +53,4 @@ def agent_of(layers: Layers, recipe: Recipe, layout: Layout) -> Agent:
         options=recipe.chosen_options,
     )
     *hidden, last = ((weight.copy(), bias.copy()) for weight, bias in layers)
-    return Agent(layout, description, [*hidden, (recipe.trust * last[0], recipe.trust * last[1])])
+    return Agent(layout, description, [*hidden, (recipe.trust * last[0], recipe.trust * last[1])], provenance)

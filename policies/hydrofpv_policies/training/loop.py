@@ -14,15 +14,17 @@ from hydrofpv_env.scenario import Scenario
 from hydrofpv_env.support.arrays import Singles
 from hydrofpv_env.support.files import write_atomic
 from hydrofpv_policies.agents.agent import Agent
+from hydrofpv_policies.agents.stored_runs import VALIDATION_SPLIT, read_provenance, sources_of, write_provenance
 from hydrofpv_policies.progress import Tick, silent
 from hydrofpv_policies.progress import progress as progress_bar
-from hydrofpv_policies.registry import Policy, make_policy
+from hydrofpv_policies.provenance import Provenance
+from hydrofpv_policies.registry import Policy, make_policy, provenance_of
 from hydrofpv_policies.training import run_folder
 from hydrofpv_policies.training.learner import Learner, agent_of, require_libraries
 from hydrofpv_policies.training.older_runs import settings_of
 from hydrofpv_policies.training.ppo import NumpyPpo
 from hydrofpv_policies.training.recipe import Recipe, scenario_of
-from hydrofpv_policies.training.validation import Validation, with_validation
+from hydrofpv_policies.training.validation import Validation, scored_on, with_validation
 
 
 def start(
@@ -121,6 +123,17 @@ class _Run:
         )
         self.learner = _learner(recipe, self.scenario)
         self.validation = Validation(self.scenario, self.layout, recipe.chosen_options)
+        record["scored_on"] = scored_on(scenario)
+        self.provenance = self._provenance(scenario)
+
+    def _provenance(self, scenario: Scenario) -> Provenance:
+        """The run's own data, and what came before: that of its earlier part, or else of its teacher."""
+        sources = tuple(source.read_from(scenario) for source in sources_of(self.record))
+        own = Provenance(complete=True, sources=sources)
+        if self.record["curve"]:
+            return Provenance.joined([read_provenance(self.folder), own])
+        taught = None if self.expert is None else provenance_of(self.recipe.warm_start, self.expert)
+        return own if taught is None else Provenance.joined([own, taught])
 
     def _bar(self, title: str, total: int, unit: str) -> AbstractContextManager[Tick]:
         return progress_bar(title, total, unit) if self._shows_progress else nullcontext(silent)
@@ -141,6 +154,8 @@ class _Run:
 
     def _learn(self) -> None:
         if not self.record["curve"]:
+            # A run that is killed just after its first checkpoint must find this when it resumes.
+            write_provenance(self.folder, self.provenance)
             if self.expert is not None:
                 self._clone(self.expert)
             self._checkpoint()
@@ -169,13 +184,14 @@ class _Run:
                 steps = self.learner.steps
                 if checkpoints_by(steps) > checkpoints_by(self.record["steps"]):
                     self._checkpoint()
-                tick(f"validation capture {self.record['curve'][-1]['capture']:.1%}", steps - shown)
+                capture = self.record["curve"][-1]["capture"]
+                tick(f"{capture:.1%} on the {self.record['scored_on']}", steps - shown)
                 shown = steps
 
             self.learner.learn(before_rollout)
 
     def _agent(self) -> Agent:
-        return agent_of(self.learner.actor_layers(), self.recipe, self.layout)
+        return agent_of(self.learner.actor_layers(), self.recipe, self.layout, self.provenance)
 
     def _checkpoint(self) -> None:
         record, steps = self.record, self.learner.steps
@@ -191,7 +207,8 @@ class _Run:
         content = save(self.learner.state(), {"record": json.dumps(record)})
         write_atomic(self.folder / run_folder.CHECKPOINT_FILE, content)
         self._publish()
-        self.learner.log("validation/capture", score["capture"])
+        group = "validation" if record["scored_on"] == VALIDATION_SPLIT else "training_windows"
+        self.learner.log(f"{group}/capture", score["capture"])
 
     def _publish(self) -> None:
         """Bring the agent and run.json up to the checkpoint."""

@@ -15,10 +15,9 @@ from hydrofpv_env.scenarios.digest import scenario_digest
 from hydrofpv_env.support.settings import AddedLater, Settings
 from hydrofpv_policies.agents.actions import ActionMode
 from hydrofpv_policies.agents.features import InputMode
+from hydrofpv_policies.agents.stored_runs import IN_MEMORY
 
 ALGORITHMS = ("ppo", "sac", "td3")
-# How the name of a scenario starts that was passed as an object, and so cannot be loaded again.
-IN_MEMORY = "<Scenario "
 
 Count = Annotated[int, Field(ge=1, le=10**12)]
 Rate = Annotated[float, Field(gt=0)]

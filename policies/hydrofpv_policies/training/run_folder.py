@@ -12,13 +12,14 @@ from typing import Any
 from hydrofpv_env import __version__
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.support.files import nearest_existing, to_json, write_atomic
-from hydrofpv_policies.agents.agent import DESCRIPTION_FILE, WEIGHTS_FILE, read_versioned
+from hydrofpv_policies.agents.agent import DESCRIPTION_FILE, WEIGHTS_FILE
+from hydrofpv_policies.agents.stored_runs import PROVENANCE_FILE, RUN_FILE, read_versioned
 from hydrofpv_policies.training.recipe import Recipe
 
 FORMAT_VERSION = 1
-RUN_FILE, CHECKPOINT_FILE, LOG_FOLDER = "run.json", "checkpoint.safetensors", "tensorboard"
+CHECKPOINT_FILE, LOG_FOLDER = "checkpoint.safetensors", "tensorboard"
 # They are removed in this order, so that a run which is half removed can be neither resumed nor scored.
-FILES = (RUN_FILE, DESCRIPTION_FILE, WEIGHTS_FILE, CHECKPOINT_FILE)
+FILES = (RUN_FILE, DESCRIPTION_FILE, WEIGHTS_FILE, PROVENANCE_FILE, CHECKPOINT_FILE)
 LIBRARIES = ("gymnasium", "numpy", "numba")
 SB3_LIBRARIES = ("stable-baselines3", "torch")
 
@@ -70,7 +71,7 @@ def clear(folder: Path) -> None:
 
 
 def new_record(recipe: Recipe, command: str | None) -> dict[str, Any]:
-    """What run.json holds. `curve` gains the validation capture at each checkpoint."""
+    """What run.json holds. `curve` gains each checkpoint's capture, and `scored_on` says of what."""
     used = (*LIBRARIES, *SB3_LIBRARIES) if recipe.learner == "sb3" else LIBRARIES
     versions = {name: importlib.metadata.version(name) for name in used}
     return {

@@ -9,6 +9,7 @@ from hydrofpv_env.observation.layout import Layout
 from hydrofpv_env.options import OBSERVATION, EnvOptions
 from hydrofpv_env.scenario import Episode, Scenario
 from hydrofpv_env.support.arrays import Floats
+from hydrofpv_policies.agents.stored_runs import TRAINING_WINDOWS, VALIDATION_SPLIT
 from hydrofpv_policies.baselines import oracle
 from hydrofpv_policies.cache import Plan, PlanStore
 from hydrofpv_policies.evaluation.episodes import run
@@ -41,13 +42,19 @@ def drawn_episodes(scenario: Scenario, count: int, seed: int | Sequence[int]) ->
     return scenario.replace(episodes=_drawn(scenario, count, seed, "train"))
 
 
+def scored_on(scenario: Scenario) -> str:
+    """Which episodes a run on this scenario compares its checkpoints on."""
+    keeps_some_out = any(episode.split == "validation" for episode in scenario.episodes)
+    return VALIDATION_SPLIT if keeps_some_out else TRAINING_WINDOWS
+
+
 def with_validation(scenario: Scenario, count: int) -> Scenario:
-    """`scenario` with validation episodes, which are the same for every seed.
+    """`scenario` with the episodes for its checkpoints marked "validation". Every seed gets the same.
 
     They are those that it keeps out of training for the purpose, or else `count` training windows.
     Training runs on the same copy, so that the two share a tape.
     """
-    if any(episode.split == "validation" for episode in scenario.episodes):
+    if scored_on(scenario) == VALIDATION_SPLIT:
         return scenario
     site = scenario.site
     if len(site.plants) > 1:
@@ -61,7 +68,7 @@ def _kept_plan(replay: Replay) -> Floats:
 
 
 class Validation:
-    """A scenario's validation episodes, with what `flat` and the oracle earn on them."""
+    """The episodes that `with_validation` marks, with what `flat` and the oracle earn on them."""
 
     def __init__(self, scenario: Scenario, layout: Layout, options: dict[str, Any]) -> None:
         self.scenario, self._options = scenario, EnvOptions.showing(layout).arguments(OBSERVATION) | options

@@ -19,6 +19,7 @@ def _axes(points: list[dict[str, Any]]) -> dict[str, list[Any]]:
 
 def _show(summary: dict[str, Any], json_file: str | None) -> None:
     from hydrofpv_cli.leaderboard import percent
+    from hydrofpv_cli.marks import mark_notes, marked
     from hydrofpv_cli.output import say, show, table
 
     rows = []
@@ -27,23 +28,19 @@ def _show(summary: dict[str, Any], json_file: str | None) -> None:
         for run in failed:
             say(f"Failed: {each['label']}, seed {run['seed']}: {run['error']} (see {run['error_file']})")
         seeds = f"{len(each['runs']) - len(failed)} of {len(each['runs'])}"
-        span = " to ".join(map(percent, each["validation_capture_range"] or [None]))
+        span = " to ".join(map(percent, each["capture_range"] or [None]))
+        figures = seeds, percent(each["capture"]), span
         rows.append(
-            (
-                each["scenario"],
-                each["label"],
-                each["folder"],
-                seeds,
-                percent(each["validation_capture"]),
-                span,
-            )
+            (each["scenario"], marked(each["label"], each), each["folder"], each["scored_on"], *figures)
         )
-    headers = ("Scenario", "Configuration", "Folder", "Seeds", "Validation\ncapture", "Range over\nseeds")
+    headers = ("Scenario", "Configuration", "Folder", "Scored on", "Seeds", "Capture", "Range over\nseeds")
     title = "{trained} trained, {skipped} already finished, {failed} failed".format(**summary)
     legend = (
-        "Validation uses the training split. To score a row: hydrofpv evaluate --scenario S --policy FOLDER"
+        "Capture is the best checkpoint's mean over episodes. To score a row: "
+        "hydrofpv evaluate --scenario S --policy FOLDER"
     )
-    show(summary, json_file, table(title, headers, rows, text_columns=3), legend)
+    notes = mark_notes(summary["configurations"])
+    show(summary, json_file, table(title, headers, rows, text_columns=4), *notes, legend)
 
 
 def command(

@@ -29,13 +29,15 @@ def command(
     ] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the run in --out.")] = False,
 ) -> None:
-    """Train an agent, and keep the checkpoint that does best on episodes of the training split."""
+    """Train an agent, and keep the checkpoint that does best. No test episode is used."""
     # The networks are too small to share out among threads. NumPy reads this when it is first imported.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from hydrofpv_cli.leaderboard import percent
+    from hydrofpv_cli.marks import mark_notes
     from hydrofpv_cli.output import say
     from hydrofpv_env.errors import InputError, unknown
     from hydrofpv_policies import train
+    from hydrofpv_policies.agents.stored_runs import checkpoints_scored_on
     from hydrofpv_policies.training.recipe import Recipe
     from hydrofpv_policies.training.run_folder import read_record
 
@@ -48,7 +50,7 @@ def command(
     flags = {"algo": algo, "scenario": scenario, "seed": seed, "steps": steps, "warm_start": warm_start}
     given |= {key: value for key, value in flags.items() if value is not None}
     try:
-        train(
+        agent = train(
             out=out,
             env=options.environment(env),
             settings=settings,
@@ -62,7 +64,10 @@ def command(
         raise typer.Exit(130) from None
     record = read_record(out)
     best = next(point for point in record["curve"] if point["steps"] == record["best_steps"])
+    scored_on = checkpoints_scored_on(record)
     print(
         f"Trained {record['steps']:,} steps in {record['seconds']:.0f} s. The agent in {out} is from step "
-        f"{best['steps']:,}, with a validation capture of {percent(best['capture'])}."
+        f"{best['steps']:,}, with a mean capture of {percent(best['capture'])} on the {scored_on}."
     )
+    for note in mark_notes([{"planner_inside": agent.planner_inside}]):
+        print(note)

@@ -46,6 +46,7 @@ def write_csv(comparison: Comparison, path: str | Path) -> None:
                 "hindsight": result.hindsight,
                 **({"record": result.is_record} if comparison.record else {}),
                 "synthetic": scenario.synthetic,
+                "planner_inside": result.planner_inside,
             }
             if any(free):
                 columns["owed_m3"] = np.where(free * len(rows), np.nan, columns["owed_m3"])

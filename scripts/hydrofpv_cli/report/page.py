@@ -9,8 +9,9 @@ import jinja2
 from plotly.offline import get_plotlyjs
 
 from hydrofpv_cli.leaderboard import breach_rows, footnotes, interval, percent, sums
+from hydrofpv_cli.marks import marks
 from hydrofpv_cli.output import say
-from hydrofpv_cli.report.runs import runs_of
+from hydrofpv_cli.report.runs import Run, runs_of
 from hydrofpv_cli.report.viewer import viewer_data
 from hydrofpv_env import __version__
 from hydrofpv_env.support.files import write_atomic
@@ -39,6 +40,15 @@ def shown_at_first(scores: dict[str, Any], trained: list[str]) -> list[str]:
     return [name for name in dict.fromkeys(wishes) if name in sound][:POLICIES_SHOWN_AT_FIRST] or [*scores]
 
 
+def _curves_by_episodes(runs: dict[str, list[Run]]) -> dict[str, list[str]]:
+    """The policies whose learning curves are from each kind of episodes."""
+    names: dict[str, list[str]] = {}
+    for name, own in runs.items():
+        for scored_on in dict.fromkeys(run.scored_on for run in own if run.steps):
+            names.setdefault(scored_on, []).append(name)
+    return names
+
+
 def render(comparison: Comparison) -> str:
     """The page's HTML."""
     document = comparison.to_dict()
@@ -57,6 +67,7 @@ def render(comparison: Comparison) -> str:
                 "colour": colours[name],
                 "hindsight": score["hindsight"],
                 "record": score.get("record", False),
+                "marks": marks(score),
                 "shown": name in shown,
                 "captures": [episode["capture"] for episode in score["episodes"]],
                 "runs": [asdict(run) for run in runs[name] if run.steps],
@@ -84,6 +95,7 @@ def render(comparison: Comparison) -> str:
         site=comparison.scenario.site,
         data=data,
         floor=floor,
+        curves=_curves_by_episodes(runs),
         sums=sums(document),
         breaches=breach_rows(document, BREACHES_LISTED) if comparison.record else [],
         footnotes=footnotes(document),

@@ -7,20 +7,22 @@ from pathlib import Path
 from hydrofpv_env.errors import DataWarning
 from hydrofpv_env.observation.layout import Layout
 from hydrofpv_env.scenario import Scenario
+from hydrofpv_policies.agents.stored_runs import RUN_FILE, checkpoints_scored_on
 from hydrofpv_policies.comparison import Result
 from hydrofpv_policies.metrics.statistics import number
 from hydrofpv_policies.registry import agent_folder
-from hydrofpv_policies.training.run_folder import RUN_FILE, read_record
+from hydrofpv_policies.training.run_folder import read_record
 
 
 @dataclass(frozen=True)
 class Run:
-    """The validation capture at each checkpoint. The agent that was kept is the one at `best_steps`."""
+    """The capture at each checkpoint, and what it was `scored_on`. The agent is the one at `best_steps`."""
 
     seed: int
     steps: list[int]
     capture: list[float | None]
     best_steps: int | None
+    scored_on: str
 
 
 def _read(folder: Path) -> Run | None:
@@ -32,8 +34,9 @@ def _read(folder: Path) -> Run | None:
             steps=[int(point["steps"]) for point in curve],
             capture=[None if point["capture"] is None else number(point["capture"]) for point in curve],
             best_steps=None if best is None else int(best),
+            scored_on=checkpoints_scored_on(record),
         )
-    except (KeyError, TypeError, ValueError, OverflowError):
+    except (KeyError, TypeError, ValueError, OverflowError, AttributeError):
         # The agent itself loaded and was scored, so its log is not worth losing the result over.
         warnings.warn(f"{folder / RUN_FILE} cannot be read, and is left out.", DataWarning, stacklevel=2)
         return None

@@ -42,6 +42,7 @@ def command(
 
 
 def report(study: "Study") -> "list[Table | str]":
+    from hydrofpv_cli.marks import marked
     from hydrofpv_cli.output import frame_table
     from hydrofpv_policies.studies.formats import money_unit, percent
     from hydrofpv_policies.studies.uncertainty import FIXED_THETA
@@ -53,7 +54,7 @@ def report(study: "Study") -> "list[Table | str]":
             study.title,
             levels,
             {
-                "Policy": lambda row: row.policy,
+                "Policy": lambda row: marked(row.policy, {"planner_inside": row.planner_inside}),
                 "Sees": lambda row: "hindsight" if row.hindsight else "causal",
                 "MAPE": lambda row: f"{row.mape:.0%}",
                 "Achieved on\nprice / sun / inflow": lambda row: " / ".join(

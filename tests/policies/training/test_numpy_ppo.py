@@ -92,5 +92,5 @@ def test_the_default_command_beats_the_released_default_without_torch(tmp_path):
     curve = json.loads((tmp_path / "run.json").read_text())["curve"]
     assert curve[0]["capture"] == pytest.approx(0.597, abs=0.01) and curve[-1]["capture"] > 0.88
     assert read_description(tmp_path).version == 0
-    logged = EventAccumulator(str(tmp_path / "tensorboard")).Reload().Tensors("validation/capture")
+    logged = EventAccumulator(str(tmp_path / "tensorboard")).Reload().Tensors("training_windows/capture")
     assert [event.step for event in logged] == [point["steps"] for point in curve]

@@ -23,7 +23,11 @@
   // Plotly reads tags, links and %{…} in its labels, so every name from a user's file passes through here.
   const plain = (name) =>
     name.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;").replaceAll("%{", "&#37;{");
-  const title = (policy) => plain(policy.name) + (policy.record ? " (record)" : policy.hindsight ? " (hindsight)" : "");
+  const title = (policy) => {
+    const kind = policy.record ? ["record"] : policy.hindsight ? ["hindsight"] : [];
+    const marks = [...kind, ...policy.marks];
+    return plain(policy.name) + (marks.length ? ` (${marks.join(", ")})` : "");
+  };
   const percent = (share) => (share === null ? "n/a" : `${(100 * share).toFixed(1)}%`);
 
   const LIMIT = { color: "#b42318", width: 1.2, dash: "dash" };
@@ -222,7 +226,7 @@
       height: 340,
       showlegend: true,
       xaxis: { ...AXIS, title: { text: "Training steps" }, rangemode: "tozero" },
-      yaxis: { ...AXIS, title: { text: "Validation capture" }, tickformat: ".0%", range },
+      yaxis: { ...AXIS, title: { text: "Capture at checkpoints" }, tickformat: ".0%", range },
     };
     return Plotly.newPlot("learning-chart", traces, layout, { ...CONFIG, doubleClick: "reset" });
   }
