@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from rich.table import Table
 
 from hydrofpv_cli.leaderboard import breach_lines, percent
+from hydrofpv_cli.marks import marked, provenance_notes
 from hydrofpv_cli.output import table
 
 LEGEND = (
@@ -45,10 +46,7 @@ def score_cells(part: dict[str, Any]) -> list[str]:
 
 
 def _label(name: str, row: dict[str, Any]) -> str:
-    marks = [key for key in ("hindsight", "shipped") if row.get(key)]
-    if row["seeds"] > 1:
-        marks.append(f"{row['seeds']} seeds")
-    return f"{name} ({', '.join(marks)})" if marks else name
+    return marked(name, row, first=[key for key in ("hindsight", "shipped") if row.get(key)])
 
 
 def parts_of(task: dict[str, Any]) -> dict[str, dict[str, Any]]:
@@ -79,7 +77,7 @@ def market_sheet(task: dict[str, Any]) -> Sheet:
 
 def notes(task: dict[str, Any]) -> list[str]:
     """What to read a task's scores with."""
-    gap, lines = task["oracle_gap"], []
+    gap, lines = task["oracle_gap"], provenance_notes(task)
     if "markets" in task:
         lines.append(
             f"The score weights each market's capture by its {task['period']}s. {RESAMPLED[task['period']]}"

@@ -207,7 +207,9 @@ def _with_provenance(name: str, row: Row, baseline: Baseline, factory: EnvFactor
     return replace(row, provenance=keys)
 
 
-def _shipped_rows(entrants: dict[str, Entrant], shipped: Shipped, factory: EnvFactory, seed: int) -> dict[str, Row]:
+def _shipped_rows(
+    entrants: dict[str, Entrant], shipped: Shipped, factory: EnvFactory, seed: int
+) -> dict[str, Row]:
     """The file's rows among the entrants. Like `compare`, it warns of their caveats."""
     rows = {}
     for name, entrant in entrants.items():
@@ -338,7 +340,12 @@ def _task_document(
         "left_out": left_out,
         "water_value_in_sample": water_value_saw(scenario, factory.episodes),
         "policies": {
-            policy: {**scores[policy], **rows[policy].details, **rows[policy].provenance, "shipped": rows[policy].is_shipped}
+            policy: {
+                **scores[policy],
+                **rows[policy].details,
+                **rows[policy].provenance,
+                "shipped": rows[policy].is_shipped,
+            }
             for policy in sorted(nets, key=lambda policy: -np.nan_to_num(stakes.score(nets[policy])))
         },
     }

@@ -14,7 +14,12 @@ from hydrofpv_env.scenario import Scenario
 from hydrofpv_env.support.arrays import Singles
 from hydrofpv_env.support.files import write_atomic
 from hydrofpv_policies.agents.agent import Agent
-from hydrofpv_policies.agents.stored_runs import VALIDATION_SPLIT, read_provenance, sources_of, write_provenance
+from hydrofpv_policies.agents.stored_runs import (
+    VALIDATION_SPLIT,
+    read_provenance,
+    sources_of,
+    write_provenance,
+)
 from hydrofpv_policies.progress import Tick, silent
 from hydrofpv_policies.progress import progress as progress_bar
 from hydrofpv_policies.provenance import Provenance

@@ -6,6 +6,7 @@ from typing import Any
 import jinja2
 
 from hydrofpv_cli import benchmark_tables
+from hydrofpv_cli.marks import marks
 from hydrofpv_cli.output import say
 from hydrofpv_env.support.files import write_atomic
 from hydrofpv_policies.figures.palette import policy_colours
@@ -23,6 +24,7 @@ def render(document: dict[str, Any]) -> str:
     return templates.get_template("benchmark.html").render(
         document=document,
         tables=benchmark_tables,
+        marks=marks,
         colours=policy_colours(names),
         style=(ASSETS / "page.css").read_text(encoding="utf-8"),
     )

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hydrofpv_env import InputError, load_scenario
+from hydrofpv_cli.benchmark_tables import printed
+from hydrofpv_cli.report.benchmark import render
+from hydrofpv_env import DataWarning, InputError, load_scenario
 from hydrofpv_env.scenario import Episode
 from hydrofpv_env.scenarios.builtin import fpv_cascade, markets, prosumer, seasonal
 from hydrofpv_env.scenarios.site_files import read_site
@@ -179,6 +181,33 @@ def test_a_model_plays_in_its_wrappers_and_may_not_see_more_prices_than_the_task
         "markets"
     ]
     assert task["policies"]["fair"]["score"] == pytest.approx(wrapped["policies"]["plain"]["score"])
+
+
+def test_a_model_that_sees_the_day_ahead_prices_is_left_out_wherever_it_comes_from(tmp_path):
+    ppo = pytest.importorskip("stable_baselines3").PPO
+    model = ppo("MlpPolicy", gym.make("HydroFPV-v1", scenario="markets", split="test", day_ahead=True))
+    model.save(tmp_path / "saved.zip")
+    ours = shutil.copytree(PRETRAINED / "markets", tmp_path / "ours")
+    description = json.loads((ours / "agent.json").read_text()) | {"options": {"day_ahead": True}}
+    (ours / "agent.json").write_text(json.dumps(description))
+    policies = {"model": model, "saved": tmp_path / "saved.zip", "ours": ours, "seeds": ["pretrained", ours]}
+    task = benchmark(policies, "markets", against="flat", allow_pickle=True)["tasks"]["markets"]
+    assert list(task["left_out"]) == list(policies) and list(task["policies"]) == ["flat"]
+    assert all("sees more than the task shows: up to 36 hours" in why for why in task["left_out"].values())
+
+
+def test_the_benchmark_marks_a_model_that_saw_its_episodes_and_a_planner_inside():
+    ppo = pytest.importorskip("stable_baselines3").PPO
+    policies = {"leak": ppo("MlpPolicy", gym.make("hydrofpv/Markets-v0", split="test")), "ours": "pretrained"}
+    with pytest.warns(DataWarning, match="leak has seen 9 of the 9 scored episodes"):
+        document = benchmark(policies, "markets", against="flat")
+    rows = document["tasks"]["markets"]["policies"]
+    assert (rows["leak"]["trained_on"], rows["leak"]["overlap"]) == ("markets, test split", "trained")
+    assert (rows["ours"]["planner_inside"], rows["ours"]["overlap"]) == (True, "none")
+    page, notes = render(document), [line for line in printed(document) if isinstance(line, str)]
+    for mark in ("in-sample", "planner inside"):
+        assert f'<span class="tag">{mark}</span>' in page and page.count(f"{mark}: ") == 1
+        assert sum(note.startswith(mark) for note in notes) == 1
 
 
 @pytest.mark.parametrize(

@@ -103,7 +103,7 @@ def test_a_result_from_shipped_rows_equals_a_solved_one_in_every_key(policies, o
 def test_the_table_and_the_report_mark_shipped_rows_unless_they_are_solved(cli, tmp_path):
     line = ["benchmark", "--task", TASK, "--policy", f"mine={NETWORK}", "--report", "page.html"]
     result, page = cli(*line), (tmp_path / "page.html").read_text()
-    assert "mpc-week (shipped)" in result.out and "mine (" not in result.out
+    assert "mpc-week (shipped)" in result.out and "mine (shipped" not in result.out
     assert page.count('<span class="tag">shipped</span>') == 1
     assert "--solve" in page and "--solve" in result.out
     result, page = cli(*line, "--solve"), (tmp_path / "page.html").read_text()
