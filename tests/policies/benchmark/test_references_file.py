@@ -67,14 +67,13 @@ def test_both_splits_are_there_and_a_sampled_episode_is_solved_alike(task):
     rounding, different = NEGLIGIBLE * abs(found.scale.oracle[index]), []
     for name in ONLY.get(task, found.rows):
         run, bound = solved_again(name, factory, index)
-        row = found.rows[name]
-        again = run["revenue"].sum(), run["penalty"].sum(), bound
-        stored = (
-            row.revenue[0, index],
-            row.penalty[0, index],
-            found.scale.bounds[index] if name == "oracle" else None,
-        )
-        if again != pytest.approx(stored, rel=0, abs=rounding):
+        again = [run[key].sum() for key in ("revenue", "penalty")]
+        stored = [found.rows[name].revenue[0, index], found.rows[name].penalty[0, index]]
+        if name == "oracle":
+            again.append(bound)
+            stored.append(found.scale.bounds[index])
+        # A bound that is not proven is None, which becomes NaN.
+        if not np.allclose(np.array(again, float), np.array(stored, float), 0, rounding, equal_nan=True):
             different.append(name)
     assert not different, f"{factory.episodes[index].label}: {REMAKE}"
 
@@ -95,4 +94,8 @@ def leaves(part, path=""):
 def test_a_whole_result_with_its_advice_and_conditions_is_as_solved(colorado_files):
     found, solved = (benchmark(None, "colorado", "validation", solve=solve) for solve in (False, True))
     assert found["tasks"]["colorado"]["shipped"], REMAKE
-    assert leaves(found) == pytest.approx(leaves(solved), rel=1e-6, abs=1e-6), REMAKE
+    expected = {
+        path: pytest.approx(value, rel=1e-6, abs=1e-6) if isinstance(value, float) else value
+        for path, value in leaves(solved).items()
+    }
+    assert leaves(found) == expected, REMAKE
