@@ -24,8 +24,12 @@ from hydrofpv_policies.solvers.rollout import Replay
 pytestmark = pytest.mark.skipif(not shipped.FILE.exists(), reason=f"`{shipped.COMMAND}` has not been run")
 
 REMAKE = f"The shipped results are out of date. If that is meant, make them again: `{shipped.COMMAND}`."
-# A year takes seconds for each policy. The others that this task has are checked on `peaker`.
-ONLY = {"seasonal": ("flat", "oracle", "sdp")}
+# On these tasks a single run takes seconds, so the sample leaves out policies that other tasks check.
+ONLY = {
+    "glen-canyon": ("flat", "oracle", "mpc"),
+    "peaker": ("flat", "oracle", "mpc", "mpc-week"),
+    "seasonal": ("flat", "oracle", "sdp"),
+}
 
 
 @pytest.fixture(params=TASKS)

@@ -199,7 +199,9 @@ def test_the_download_takes_each_file_from_its_repository_and_repairs_damage(fil
         folder.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(path, folder / path.name)
     assert not download.is_downloaded("markets")
-    assert cli("data", "download", "markets").code == 0 and download.is_downloaded("markets")
+    result = cli("data", "download", "markets")
+    assert result.code == 0 and download.is_downloaded("markets")
+    assert "Electricity Maps and GridStatus" in result.out
 
     Path(download.markets_folder(), "FI.csv").write_text("damaged")
     with pytest.raises(InputError, match=r"damaged.*FI\.csv"):

@@ -188,7 +188,7 @@ def test_the_download_gives_a_scenario_that_loads(colorado_files, mirror, cli):
     for remote in download.CHECKSUMS:
         shutil.copy(colorado_files / remote.split("/")[-1], mirror / remote)
     result = cli("data", "download", "colorado")
-    assert result.code == 0 and "100%" in result.err
+    assert result.code == 0 and "100%" in result.err and "gives no licence" in result.out
     assert len(load_scenario("colorado").episodes) == 24
 
 
