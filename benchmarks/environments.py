@@ -1,8 +1,9 @@
-"""Steps a second against CartPole, with random actions and resets included; threads; and scaling.
+"""Steps a second against CartPole, with random actions and resets included; options; threads; and scaling.
 
 Name measures, as in `environments.py single batches`, to take only those.
 """
 
+import functools
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -82,6 +83,29 @@ def batches() -> None:
             )
 
 
+def gain() -> None:
+    for name in ("HydroFPV-v1", "HydroCascade-v1"):
+        for size, steps in ((None, SINGLE_STEPS), (1_024, BATCH_STEPS)):
+            make = gym.make if size is None else functools.partial(gym.make_vec, num_envs=size)
+            tasks = {reward: stepper(make(name, reward=reward), steps) for reward in ("gain", "shaped")}
+            times = interleaved(tasks, 21)
+            print(
+                f"{name}, {f'{size:,} batched' if size else 'single'}: a step under the gain takes",
+                f"{ratio(times, 'gain', 'shaped'):.2f}× one under the shaped reward",
+                f"({micros(times, 'gain', steps)} against {micros(times, 'shaped', steps)})",
+            )
+
+
+def day_ahead() -> None:
+    for name in ("HydroFPV-v0", "HydroFPV-v1"):
+        envs = {"with": gym.make_vec(name, 1_024, day_ahead=True), "without": gym.make_vec(name, 1_024)}
+        times = interleaved({label: stepper(env, BATCH_STEPS) for label, env in envs.items()}, 21)
+        print(
+            f"{name}, 1,024 batched: a step with day_ahead takes {ratio(times, 'with', 'without'):.2f}× one",
+            f"without ({micros(times, 'with', BATCH_STEPS)} against {micros(times, 'without', BATCH_STEPS)})",
+        )
+
+
 def threads() -> None:
     envs = {str(count): gym.make_vec("HydroFPV-v0", 16_384, threads=count) for count in (1, 2)}
     times = interleaved({name: stepper(env, 150) for name, env in envs.items()}, 25)
@@ -157,7 +181,8 @@ def memory() -> None:
 
 
 if __name__ == "__main__":
-    measures = {each.__name__: each for each in (single, batches, threads, plants, episode_length, memory)}
+    functions = single, batches, gain, day_ahead, threads, plants, episode_length, memory
+    measures = {function.__name__: function for function in functions}
     if set(sys.argv[1:]) - set(measures):
         raise SystemExit(f"Choose from: {', '.join(measures)}.")
     for chosen in sys.argv[1:] or measures:

@@ -42,13 +42,16 @@ class EnvOptions:
     planned_hours: int | None = _option(None, ACTION)
     day_ahead: bool = _option(False, OBSERVATION)
     limits_ahead: bool = _option(False, OBSERVATION)
+    constrained: bool = _option(False, ACTION)
 
     def __post_init__(self) -> None:
         if self.reward not in REWARDS:
             raise unknown("reward", self.reward, REWARDS)
         checked: dict[str, Any] = {"version": whole_number("version", self.version, 0, 1)}
-        for name in ("contract_guard", "day_ahead", "limits_ahead"):
+        for name in ("contract_guard", "day_ahead", "limits_ahead", "constrained"):
             checked[name] = checked_flag(name, getattr(self, name))
+        # Most ids are registered with the guard on, and Gymnasium hands that over like a caller's choice.
+        checked["contract_guard"] &= not checked["constrained"]
         if self.random_windows is not None:
             checked["random_windows"] = checked_flag("random_windows", self.random_windows)
         for name in ("price_lookahead", "planned_hours"):
@@ -89,6 +92,11 @@ class EnvOptions:
         if self.random_windows and not trains:
             raise InputError(
                 f"random_windows draws training data, so it needs split='train' or 'fit', not {split!r}."
+            )
+        if self.constrained and all(plant.owes_nothing for plant in site.plants):
+            raise InputError(
+                f"constrained=True needs an obligation, and no plant of {site.name!r} has a contract or owes "
+                "a final storage."
             )
         draws = trains if self.random_windows is None else self.random_windows
         return self.replace(price_lookahead=self._lookahead(site), random_windows=draws)

@@ -13,9 +13,11 @@ from numpy.typing import NDArray
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.kernel import batch, planning
 from hydrofpv_env.kernel import records as r
+from hydrofpv_env.kernel.bundle import Bundle
+from hydrofpv_env.kernel.day_ahead import write_ahead
 from hydrofpv_env.kernel.jit import call, entry_point
 from hydrofpv_env.kernel.machine import aligned
-from hydrofpv_env.observation.day_ahead import Outlook
+from hydrofpv_env.observation.day_ahead import Forecasts
 from hydrofpv_env.observation.limits_ahead import KnownLimits
 from hydrofpv_env.observation.water_value import HISTORY_HOURS
 from hydrofpv_env.options import EnvOptions, option_names, separate_options
@@ -24,6 +26,7 @@ from hydrofpv_env.scenarios import load_scenario
 from hydrofpv_env.support import size_limits
 from hydrofpv_env.support.arrays import Floats
 from hydrofpv_env.tape.build import tape_of
+from hydrofpv_env.tape.day_ahead import ahead_of
 
 Observations = NDArray[np.float32]
 Outputs = tuple[Observations, Floats, Floats]
@@ -139,6 +142,7 @@ class Simulator:
             "rules_column": self.layout.fields["price_spread"].columns.start if self.layout.ruled else 0,
             "later_solar_hours": self.layout.later_solar_hours,
             "guard": self.options.contract_guard,
+            "constrained": self.options.constrained,
             "reward": r.REWARDS.index(self.options.reward),
             "listed": len(self.episodes),
             "windows": len(periods) - len(self.episodes),
@@ -150,7 +154,7 @@ class Simulator:
         return r.Config(settings, periods, terms)
 
     def __getstate__(self) -> dict[str, Any]:
-        rebuilt = "tape", "bundles", "step", "_outlooks"
+        rebuilt = "tape", "bundles", "step", "_ahead", "_outlooks"
         return {name: value for name, value in vars(self).items() if name not in rebuilt}
 
     def __setstate__(self, values: dict[str, Any]) -> None:
@@ -176,18 +180,43 @@ class Simulator:
             entry_point(kernel, *bound, *self.outputs(), np.zeros(0, bool), 0, 0, False), *bound
         )
 
+        if self._ahead is None and not self._outlooks:
+            return step
+        write, outlooks = None, self._outlooks
+        if self._ahead is not None:
+            known = self._ahead, self.bundles[2]
+            write = functools.partial(entry_point(write_ahead, *known, self.outputs()[0], 0, 0), *known)
+
         def with_outlook(obs: Observations, *others: Any) -> int:
-            ended, (start, stop, _) = step(obs, *others), others[-3:]
-            self._look_ahead(obs, range(start * r.BLOCK, min(stop * r.BLOCK, len(obs)) if ended >= 0 else 0))
+            ended, (first_block, stop_block, _) = step(obs, *others), others[-3:]
+            if ended < 0:
+                return ended
+            first, stop = first_block * r.BLOCK, min(stop_block * r.BLOCK, len(obs))
+            if write:
+                write(obs, first, stop)
+            if outlooks:
+                self._look_ahead(obs, range(first, stop))
             return ended
 
-        return with_outlook if self._outlooks else step
+        return with_outlook
 
     @functools.cached_property
-    def _outlooks(self) -> list[Outlook | KnownLimits]:
-        """What writes the entries after the kernel's, in their order."""
-        spans = (Outlook, self.layout.ahead_hours), (KnownLimits, self.layout.limit_hours)
-        return [writer(self.scenario, self.layout, self.tape) for writer, hours in spans if hours]
+    def _ahead(self) -> Bundle | None:
+        """What the kernel shows of the hours ahead, if the observation has any."""
+        if not self.layout.ahead_hours:
+            return None
+        return Bundle(ahead_of(self.scenario, self.layout, self.tape)._asdict())
+
+    @functools.cached_property
+    def _outlooks(self) -> list[Forecasts | KnownLimits]:
+        """What writes the entries that the kernel does not."""
+        outlooks: list[Forecasts | KnownLimits] = []
+        if self.layout.forecasts:
+            known = ahead_of(self.scenario, self.layout, self.tape).published
+            outlooks.append(Forecasts(self.scenario, self.layout, self.tape, known))
+        if self.layout.limit_hours:
+            outlooks.append(KnownLimits(self.scenario, self.layout, self.tape))
+        return outlooks
 
     def _look_ahead(self, obs: Observations, envs: range) -> None:
         hours, left = (self.state.clocks[name].ravel().tolist() for name in ("hour", "left"))
@@ -200,6 +229,8 @@ class Simulator:
         extras = {}
         if self.layout.version:
             extras["net_revenue"] = self.state.clocks["earned"].flatten()[: self.num_envs]
+        if self.options.reward == "gain":
+            extras["gain_unit"] = self.state.clocks["gain_unit"].flatten()[: self.num_envs]
         if self.planned_m3.size:
             extras["hourly_release_m3"] = self.planned_m3.copy()
         return extras
@@ -270,6 +301,8 @@ class Simulator:
             self._seed(np.array(envs), np.array([(seeds[env] or 0) % 2**63 for env in envs]))
         ended, blocks = np.empty(self.num_envs, bool), -(-len(episodes) // r.BLOCK)
         call(batch.run, *self.bundles, self.actions, episodes, *outputs, ended, 0, blocks, False)
+        if self._ahead is not None:
+            call(write_ahead, self._ahead, self.bundles[2], outputs[0], 0, len(episodes))
         if self._outlooks:
             self._look_ahead(outputs[0], range(len(episodes)))
         self.planned_m3[: len(episodes)][episodes != batch.KEEP] = 0.0

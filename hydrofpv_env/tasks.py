@@ -2,26 +2,32 @@
 
 import functools
 import importlib
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import gymnasium
 
 from hydrofpv_env.errors import InputError, unknown
 
-# The options of the -v1 ids, which every task has too.
+# The options of the general -v1 ids, which every task has too.
 SHARED_OPTIONS: dict[str, Any] = {"version": 1, "contract_guard": True, "reward": "shaped"}
+# What a task's -v1 id has in place of its -v0 id's defaults.
+V1_DEFAULTS = {"reward": "gain", "split": "fit"}
 # These change no episode. TorchRL offers the last two, and the environment itself turns them down.
 FREE_OPTIONS = (
-    "split", "render_mode", "num_envs", "autoreset_mode", "threads", "info_keys", "reuse_arrays",
-    "frameskip", "from_pixels",
+    "split", "reward", "constrained", "render_mode", "num_envs", "autoreset_mode", "threads", "info_keys",
+    "reuse_arrays", "frameskip", "from_pixels",
 )  # fmt: skip
 ENVIRONMENTS = {"single": "HydroEnv", "vector": "HydroVectorEnv"}
+# How the name of an entry point ends, by the version of its id. Stored specs hold these names.
+ENDINGS = ("", "/v1")
 
 
 class Task(NamedTuple):
     """`own_options` fix the scenario, and `choices` name the options that a user may still set.
 
     `summary` says which data is real. `downloads` are the data sets that the task needs.
+    `env_id` is the -v0 id, by which results name the task.
     """
 
     env_id: str
@@ -32,8 +38,17 @@ class Task(NamedTuple):
 
     @property
     def options(self) -> dict[str, Any]:
-        """All the fixed arguments of the task's environment."""
+        """All the arguments that `env_id` is registered with."""
         return {**SHARED_OPTIONS, **self.own_options}
+
+    @property
+    def env_ids(self) -> tuple[str, str]:
+        """The -v0 and the -v1 id. They have the same episodes, observation and score."""
+        return self.env_id, self.env_id.removesuffix("-v0") + "-v1"
+
+    def defaults(self, version: int) -> dict[str, Any]:
+        """All the arguments that the id of this version is registered with."""
+        return self.options | V1_DEFAULTS if version else self.options
 
 
 TASKS = {
@@ -92,39 +107,42 @@ def find_task(name: str) -> Task:
 
 
 def register_tasks() -> None:
-    """Give each task its Gymnasium id."""
+    """Give each task its Gymnasium ids."""
     for name, task in TASKS.items():
-        gymnasium.register(
-            task.env_id,
-            entry_point=f"{__name__}:single/{name}",
-            vector_entry_point=f"{__name__}:vector/{name}",
-            kwargs=task.options,
-            order_enforce=False,
-            disable_env_checker=True,
-        )
+        for version, env_id in enumerate(task.env_ids):
+            gymnasium.register(
+                env_id,
+                entry_point=f"{__name__}:single/{name}{ENDINGS[version]}",
+                vector_entry_point=f"{__name__}:vector/{name}{ENDINGS[version]}",
+                kwargs=task.defaults(version),
+                order_enforce=False,
+                disable_env_checker=True,
+            )
 
 
-def _make(environment: type, task: Task, /, **options: Any) -> Any:
-    fixed = task.options
+def _make(environment: Callable[..., Any], task: Task, version: int, /, **options: Any) -> Any:
+    fixed = task.defaults(version)
     for key, value in options.items():
         if key not in (*FREE_OPTIONS, *task.choices) and (key not in fixed or value != fixed[key]):
             raise InputError(
-                f"{task.env_id} is a frozen task, so {key}={value!r} cannot be set. You may choose "
-                f"{', '.join(('split', *task.choices))}. For other options, make one of the general "
-                f"environments with scenario={fixed['scenario']!r}."
+                f"{task.env_ids[version]} is a frozen task, so {key}={value!r} cannot be set. You may choose "
+                f"{', '.join(('split', 'reward', 'constrained', *task.choices))}. For other options, make "
+                f"one of the general environments with scenario={fixed['scenario']!r}."
             )
     return environment(**{**fixed, **options})
 
 
 def __getattr__(entry_point: str) -> Any:
-    """The maker behind an entry point such as "single/markets".
+    """The maker behind an entry point such as "single/markets" or "vector/markets/v1".
 
     Gymnasium lets a caller replace any registered argument, so the entry point itself must name the task.
     """
-    kind, _, name = entry_point.partition("/")
+    version = int(entry_point.endswith(ENDINGS[1]))
+    kind, _, name = entry_point.removesuffix(ENDINGS[version]).partition("/")
     if kind not in ENVIRONMENTS or name not in TASKS:
         raise AttributeError(f"module {__name__!r} has no attribute {entry_point!r}")
     environment = getattr(importlib.import_module(f"hydrofpv_env.envs.{kind}"), ENVIRONMENTS[kind])
-    maker = functools.partial(_make, environment, TASKS[name])
+    make = functools.partial(environment, in_passes=True) if version and kind == "vector" else environment
+    maker = functools.partial(_make, make, TASKS[name], version)
     vars(maker)["metadata"] = environment.metadata
     return maker

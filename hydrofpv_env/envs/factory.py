@@ -104,7 +104,7 @@ class EnvFactory:
     @property
     def is_task(self) -> bool:
         """Whether the id is a frozen task's, whose options a caller cannot change."""
-        return any(task.env_id == self.spec.id for task in TASKS.values())
+        return any(self.spec.id in task.env_ids for task in TASKS.values())
 
     @property
     def hourly(self) -> bool:

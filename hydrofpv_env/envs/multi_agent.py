@@ -35,8 +35,8 @@ class HydroParallelEnv(ParallelEnv):  # type: ignore[misc]
     Observation: a flat float32 vector, whose entries `observation_names` lists. All agents have equal
     spaces, so they can share one network. `state()` is the whole site's observation.
 
-    Reward: see `credit`. Each agent's `info` has the price, the episode's index, and its plant's share
-    of every other key.
+    Reward: see `credit`. Each agent's `info` has the price, the episode's index, any `gain_unit`, and its
+    plant's share of every other key.
 
     Start and end: those of `HydroEnv`, for all agents at once.
 
@@ -59,11 +59,11 @@ class HydroParallelEnv(ParallelEnv):  # type: ignore[misc]
     ) -> None:
         if credit not in CREDITS:
             raise unknown("credit", credit, CREDITS)
-        if credit == "individual" and options.get("reward") == "shaped":
-            raise InputError("The shaped reward is the whole site's, so it needs credit='shared'.")
+        if credit == "individual" and (reward := options.get("reward")) in ("shaped", "gain"):
+            raise InputError(f"The {reward} reward is the whole site's, so it needs credit='shared'.")
         self.site_env = env = HydroEnv(scenario, render_mode, **options)
         self.credit, self.sight, self.render_mode = credit, sight, render_mode
-        self._charges_penalty = options.get("reward") != "revenue"
+        self._charges_penalty = options.get("reward") != "revenue" and not env.simulator.options.constrained
         self._sight = PlantSight(env.layout, sight)
         self._obs: Observations | None = None
         self.possible_agents = env.scenario.site.names
@@ -142,14 +142,16 @@ class HydroParallelEnv(ParallelEnv):  # type: ignore[misc]
         return {agent: row.copy() for agent, row in zip(self.possible_agents, self._sight(obs), strict=True)}
 
     def _infos(self, info: dict[str, Any]) -> Infos:
-        beside_sales = self.site_env.simulator.state.lakes["beside_sales"][0, :, 0]
+        simulator = self.site_env.simulator
+        beside_sales = simulator.state.lakes["beside_sales"][0, :, 0]
+        cost_unit_m3 = simulator.state.clocks["obligation"][0, 0] if simulator.options.constrained else 1.0
         columns = {
             "revenue": info["price"] * (info["hydro_mwh"] + info["fpv_mwh"]) + beside_sales,
             "penalty": self.site_env.scenario.site.penalty_per_m3 * info["deviation_m3"],
-            "cost": info["deviation_m3"],
+            "cost": info["deviation_m3"] / cost_unit_m3,
             **{key: info[key] for key in PLANT_KEYS},
         }
-        shared = {key: info[key] for key in ("price", "episode_index")}
+        shared = {key: info[key] for key in ("price", "episode_index", "gain_unit") if key in info}
         return {
             agent: {**shared, **{key: float(column[at]) for key, column in columns.items()}}
             for at, agent in enumerate(self.possible_agents)

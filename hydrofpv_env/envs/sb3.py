@@ -28,6 +28,7 @@ class HydroVecEnv(VecEnv):
     On a split that is not for training, each `reset` starts a pass that deals the episodes out among the
     environments, so `evaluate_policy(model, env, n_eval_episodes=len(env.episodes))` plays each one once.
     After `seed` or `set_options`, every environment takes the episodes in turn, as a single one does.
+    With `in_passes`, as on a task's -v1 id, the batch itself deals them out, whether seeded or not.
     """
 
     def __init__(
@@ -42,10 +43,13 @@ class HydroVecEnv(VecEnv):
         make: Any = HydroVectorEnv if env_id is None else functools.partial(gymnasium.make_vec, env_id)
         self.batch: HydroVectorEnv = make(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **options)
         self.episodes = self.batch.episodes
-        self._deals = self.batch.simulator.split not in TRAINING_SPLITS
+        self._deals = self.batch.simulator.split not in TRAINING_SPLITS and not self.batch.passes
         # Where the episodes do not divide evenly, `evaluate_policy` asks the last environments for more.
         extra = len(self.episodes) % num_envs
-        self._first = (np.arange(num_envs) + extra) % num_envs % len(self.episodes)
+        first_turns = (np.arange(num_envs) + extra) % num_envs
+        self._first = first_turns % len(self.episodes)
+        if self.batch.passes:
+            self.batch.passes.first_turns = first_turns
         self.info_keys = chosen_keys(info_keys, self.batch.info_keys)
         self.last_info: dict[str, Any] = {}
         self._actions: Any = None
@@ -54,11 +58,14 @@ class HydroVecEnv(VecEnv):
 
     def reset(self) -> Observations:
         options = {key: [each.get(key) for each in self._options] for own in self._options for key in own}
-        if options or any(seed is not None for seed in self._seeds):
+        seeded = any(seed is not None for seed in self._seeds)
+        if options or seeded:
             self._deals = False
         if self._deals:
             options = {"episode": list(self._first)}
-        obs, self.last_info = self.batch.reset(seed=self._seeds, options=options)
+        # A callback's evaluations must all start at the same episode, or they could not be compared.
+        seed = 0 if self.batch.passes and not seeded else self._seeds
+        obs, self.last_info = self.batch.reset(seed=seed, options=options)
         self.reset_infos = self._split(self.last_info)
         self._reset_seeds()
         self._reset_options()
@@ -76,11 +83,12 @@ class HydroVecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
+        moved = ~self.batch.waiting if self.batch.passes else 1
         obs, rewards, ended, _, info = self.batch.step(self._actions)
         self.last_info = info.get("final_info", info)
         infos = self._split(self.last_info)
         self._returns += rewards
-        self._lengths += 1
+        self._lengths += moved
         if "final_obs" in info:
             for env in np.flatnonzero(ended):
                 infos[env]["terminal_observation"] = info["final_obs"][env].copy()
@@ -103,10 +111,15 @@ class HydroVecEnv(VecEnv):
         return self.batch.render() or [None] * self.num_envs
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self.batch, attr_name) for _ in self._get_indices(indices)]
+        own = self.batch.own_attributes.get(attr_name)
+        return [own[env] if own else getattr(self.batch, attr_name) for env in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        setattr(self.batch, attr_name, value)
+        """As the batch's `set_attr`. The environments that have never been given a value hold None."""
+        values = list(self.batch.own_attributes.get(attr_name, [None] * self.num_envs))
+        for env in self._get_indices(indices):
+            values[env] = value
+        self.batch.set_attr(attr_name, values)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any

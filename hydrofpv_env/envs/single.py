@@ -28,8 +28,8 @@ class HydroEnv(gymnasium.Env[Observations, Action]):
 
     Observation: a flat float32 vector, whose entries `observation_names` lists.
 
-    Reward: revenue less penalty, divided by `reward_unit`. The -v1 ids default to the shaped reward, and
-    their `info["net_revenue"]` is the episode's true net revenue so far.
+    Reward: revenue less penalty, divided by `reward_unit`. The general -v1 ids default to the shaped reward,
+    and the tasks' to the gain. On both, `info["net_revenue"]` is the episode's true net revenue so far.
 
     Start: on "train" and "fit", a random window with a random contract. On other splits, episode
     `seed % count`, and then each in turn. `options={"episode": i}` picks one of the split's episodes.
@@ -42,13 +42,17 @@ class HydroEnv(gymnasium.Env[Observations, Action]):
         split: "train", "fit", "validation", "test" or "all".
         contract_guard: move each action the least distance that keeps the contract reachable.
         price_lookahead: hours of published prices, the current one included; the site's by default.
-        reward: "net", "revenue" (the contract shows only in `info["cost"]`) or "shaped".
+        reward: "net", "revenue" (the contract shows only in `info["cost"]`), "shaped" or "gain". Under
+            "gain", two policies' returns in an episode differ as their net revenues do, over
+            `info["gain_unit"]`.
         random_windows: False trains on the listed episodes alone.
         version: 1 for the observation of the -v1 ids, which adds past prices and the value of water.
         planned_hours: as in `HydroWaterPrice-v0`, a step lasts this many hours, which a planner runs. The
             action then moves its price of water from `water_value`, and the reward may be "regret".
         day_ahead: adds all the prices that a day-ahead market has published, which are 12 to 36.
         limits_ahead: where limits come as a series, adds those of all the episode's remaining hours.
+        constrained: turns the guard off, whatever `contract_guard` says, and leaves the penalty out of the
+            reward. `info["cost"]` is then a share of the episode's obligation, and not in m³.
         render_mode: "rgb_array" draws the episode so far.
 
     Any other argument is an option of the scenario.
@@ -63,6 +67,7 @@ class HydroEnv(gymnasium.Env[Observations, Action]):
         # Scoring reads these to play an agent as it was trained, with or without a Gymnasium spec.
         self.arguments = {"scenario": scenario, **options}
         self.render_mode, self._episode_index = render_mode, -1
+        self._gain_unit: float | None = None
         self._recording: Recording | None = next(iter(recordings(simulator, render_mode)), None)
         self.scenario, self.episodes = simulator.scenario, simulator.episodes
         self.layout, self.observation_names = simulator.layout, simulator.layout.names
@@ -104,11 +109,13 @@ class HydroEnv(gymnasium.Env[Observations, Action]):
         super().reset(seed=seed)
         self.simulator.reset(episodes, [seed], self._outputs)
         self._episode_index = int(self.simulator.episode_indices[0])
+        extras = {key: values[0] for key, values in self.simulator.extras().items()}
+        self._gain_unit = extras.get("gain_unit")
         if self._recording:
             self._recording.clear()
         info: dict[str, Any] = dict(zip(TOTAL_KEYS, self._totals.tolist(), strict=False))
         info.update(zip(PLANT_KEYS, self._ledger.copy(), strict=False), episode_index=self._episode_index)
-        return self._obs.copy(), info | {key: each[0] for key, each in self.simulator.extras().items()}
+        return self._obs.copy(), info | extras
 
     def step(self, action: Action) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         if type(action) is np.ndarray and action.shape == self._action_shape and action.dtype in NUMBERS:
@@ -140,6 +147,8 @@ class HydroEnv(gymnasium.Env[Observations, Action]):
             info["net_revenue"] = self._earned[0]
             if self._planned is not None:
                 info["hourly_release_m3"] = self._planned.copy()
+        if self._gain_unit is not None:
+            info["gain_unit"] = self._gain_unit
         if self._recording:
             self._recording.add(info)
         return self._obs.copy(), reward, ended > 0, False, info

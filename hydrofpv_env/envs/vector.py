@@ -12,6 +12,8 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
+from hydrofpv_env.envs.attributes import require_unused, shared_attribute
+from hydrofpv_env.envs.passes import Passes
 from hydrofpv_env.envs.rendering import RENDER_METADATA, recordings
 from hydrofpv_env.envs.single import NUMBERS
 from hydrofpv_env.errors import InputError, unknown
@@ -19,7 +21,7 @@ from hydrofpv_env.kernel import batch
 from hydrofpv_env.kernel import records as r
 from hydrofpv_env.kernel.machine import aligned
 from hydrofpv_env.options import checked_flag
-from hydrofpv_env.scenario import Scenario
+from hydrofpv_env.scenario import TRAINING_SPLITS, Scenario
 from hydrofpv_env.simulator import Observations, Outputs, Simulator
 from hydrofpv_env.support import size_limits
 from hydrofpv_env.support.arrays import Flags, Floats
@@ -68,9 +70,13 @@ class HydroVectorEnv(VectorEnv[Observations, Any, Any]):
         info_keys: the keys that `info` holds; all by default. A step is quicker with fewer.
         reuse_arrays: True lets each step overwrite the arrays that the last one returned, those in `info`
             included. Copy what you keep.
+        in_passes: on a split that is not for training, True deals the episodes out among the environments,
+            so that the first `len(episodes)` to end are each episode once, and so on. An environment that
+            has none left in a pass is `waiting`. The tasks' -v1 ids set this.
 
     `reset` takes the options "reset_mask" and "episode", which is one index or one per environment.
-    An environment whose index is None draws its episode as usual.
+    An environment whose index is None draws its episode as usual. A reset with neither option starts a
+    pass, and one that names episodes suspends the passes until then.
     """
 
     def __init__(
@@ -82,6 +88,7 @@ class HydroVectorEnv(VectorEnv[Observations, Any, Any]):
         render_mode: str | None = None,
         info_keys: Sequence[str] | None = None,
         reuse_arrays: bool = False,
+        in_passes: bool = False,
         **options: Any,
     ) -> None:
         self._pools: dict[int, ThreadPoolExecutor] = {}
@@ -91,6 +98,12 @@ class HydroVectorEnv(VectorEnv[Observations, Any, Any]):
         self.reuse_arrays = checked_flag("reuse_arrays", reuse_arrays)
         self.simulator = simulator = Simulator(num_envs, scenario, **options)
         self.num_envs, self.arguments = simulator.num_envs, {"scenario": scenario, **options}
+        deals = checked_flag("in_passes", in_passes) and simulator.split not in TRAINING_SPLITS
+        self.passes = Passes(self.num_envs, len(simulator.episodes)) if deals else None
+        # The same, or None while the caller chooses the episodes.
+        self._dealer = self.passes
+        # What `set_attr` has given each environment, by name.
+        self.own_attributes: dict[str, tuple[Any, ...]] = {}
         # The episodes' indices are read anew only after a start, to keep that off most steps.
         self._indices, self._some_ended = simulator.episode_indices, False
         self.metadata = {**RENDER_METADATA, "autoreset_mode": self.autoreset_mode}
@@ -169,9 +182,22 @@ class HydroVectorEnv(VectorEnv[Observations, Any, Any]):
         seeds = self._seeds(seed)
         if seeds and seeds[0] is not None:
             super().reset(seed=seeds[0])
+        seed_given = next((number for number in seeds if number is not None), None)
+        if (episodes != batch.DRAW).any():
+            self._dealer = None
+        elif self.passes and mask.all() and ("reset_mask" not in options or seed_given is not None):
+            self._dealer = self.passes
+            self.passes.begin(seed_given)
+        if self._dealer:
+            episodes = self._dealer.episodes
         obs, ledger, totals = outputs = self.simulator.outputs()
         self._restart(np.where(mask, episodes, batch.KEEP), seeds, outputs)
         return obs, self._info(ledger, totals, mask)
+
+    @property
+    def waiting(self) -> Flags:
+        """The environments that wait for the next pass. They ignore their actions, and earn nothing."""
+        return self._dealer.waiting if self._dealer else np.zeros(self.num_envs, bool)
 
     def _seeds(self, seed: Any) -> list[int | None]:
         if seed is None:
@@ -201,7 +227,8 @@ class HydroVectorEnv(VectorEnv[Observations, Any, Any]):
             simulator.actions[...] = actions
         else:
             simulator.take(actions, shape)
-        over = simulator.hours_left == 0 if self._recordings else ()
+        dealer = self._dealer
+        resting: Any = (simulator.hours_left == 0) | self.waiting if dealer or self._recordings else ()
         obs, ledger, totals, rewards, terminated, truncated, info = self._kept or self._arrays()
         if len(self._parts) == 1:
             ended = simulator.step(obs, ledger, totals, terminated, *self._parts[0], True)
@@ -209,6 +236,8 @@ class HydroVectorEnv(VectorEnv[Observations, Any, Any]):
             ended = self._step_in_threads(obs, ledger, totals, terminated)
         if ended < 0:
             raise simulator.refusal(ended)
+        if dealer:
+            ended = self._deal(dealer, resting, (obs, ledger, totals), terminated)
         if self._some_ended:
             self._indices = simulator.episode_indices
         self._some_ended = ended > 0
@@ -217,11 +246,11 @@ class HydroVectorEnv(VectorEnv[Observations, Any, Any]):
             info = info.copy()
             truncated.fill(False)
         self._completed(info)
-        for env, was_over in enumerate(over):
+        for env, recording in enumerate(self._recordings):
             hour = dict(zip(r.TOTAL_KEYS, totals[:, env], strict=False))
-            self._recordings[env].add(hour | dict(zip(r.PLANT_KEYS, ledger[:, :, env], strict=True)))
-            if was_over:
-                self._recordings[env].clear()
+            recording.add(hour | dict(zip(r.PLANT_KEYS, ledger[:, :, env], strict=True)))
+            if resting[env]:
+                recording.clear()
 
         if ended and self.autoreset_mode is AutoresetMode.SAME_STEP:
             final_obs = np.full(self.num_envs, None, object)
@@ -230,13 +259,29 @@ class HydroVectorEnv(VectorEnv[Observations, Any, Any]):
             final_info = self._info(ledger, totals, terminated)
             final = {"final_obs": final_obs, "final_info": final_info}
             obs, *_ = restarted = simulator.outputs()
-            self._restart(np.where(terminated, batch.DRAW, batch.KEEP), [], restarted)
+            following = dealer.episodes if dealer else batch.DRAW
+            self._restart(np.where(terminated, following, batch.KEEP), [], restarted)
             # A reset reports the last hour, which is not the whole of a step that the planner ran.
             for fresh, stepped in zip(restarted[1:], (ledger, totals), strict=True):
                 np.copyto(fresh, stepped, where=~terminated)
             info = self._info(*restarted[1:]) | final
             info |= {f"_{key}": terminated.copy() for key in final}
         return obs, rewards, terminated, truncated, info
+
+    def _deal(self, dealer: Passes, resting: Flags, stepped: Outputs, terminated: Flags) -> int:
+        """Put the `resting` environments at their episodes' starts, and count the others that have ended.
+
+        The kernel steps whole blocks, so it is simpler to undo a waiting environment's hour than to skip it.
+        """
+        if resting.any():
+            restarted = self.simulator.outputs()
+            self._restart(np.where(resting, dealer.episodes, batch.KEEP), [], restarted)
+            stepped[0][resting] = restarted[0][resting]
+            for target, fresh in zip(stepped[1:], restarted[1:], strict=True):
+                np.copyto(target, fresh, where=resting)
+            terminated[resting] = False
+        dealer.finish(terminated)
+        return int(terminated.sum())
 
     def _step_in_threads(self, *outputs: NDArray[Any]) -> int:
         # Threads do not survive a fork, so each process starts its own.
@@ -249,6 +294,29 @@ class HydroVectorEnv(VectorEnv[Observations, Any, Any]):
 
     def render(self) -> Any:
         return tuple(recording.draw() for recording in self._recordings) or None
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """Each environment's attribute, or its result if it is a function, as in Gymnasium's own batches."""
+        if name == "render":
+            return self.render(*args, **kwargs) or (None,) * self.num_envs
+        values = self.own_attributes.get(name) or (shared_attribute(self, name),) * self.num_envs
+        return tuple(value(*args, **kwargs) if callable(value) else value for value in values)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """`call` without arguments."""
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Give the environments an attribute of your own: one value for all, or a list or tuple of one each.
+
+        The batch's own attributes and options are fixed, and are refused.
+        """
+        require_unused(self, name)
+        if not isinstance(values, list | tuple):
+            values = [values] * self.num_envs
+        if len(values) != self.num_envs:
+            raise InputError(f"Give one value, or one for each of the {self.num_envs} environments.")
+        self.own_attributes[name] = tuple(values)
 
     def close_extras(self, **kwargs: Any) -> None:
         for pool in self._pools.values():

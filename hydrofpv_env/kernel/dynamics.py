@@ -10,7 +10,8 @@ from hydrofpv_env.kernel import operating as ruled
 from hydrofpv_env.kernel import records as r
 from hydrofpv_env.kernel.cascade_guard import mind_totals
 from hydrofpv_env.kernel.contract import charge, settle
-from hydrofpv_env.kernel.formulas import mwh_per_m3_at
+from hydrofpv_env.kernel.formulas import exports, mwh_per_m3_at
+from hydrofpv_env.kernel.gain import credit
 from hydrofpv_env.kernel.guard import mind_rivers
 from hydrofpv_env.kernel.jit import inlined, lean
 from hydrofpv_env.kernel.machine import prefetch
@@ -20,17 +21,6 @@ from hydrofpv_env.kernel.records import Record, Records, Tape, uint32
 
 # Up to this relative change of storage, four terms of the binomial series give the head to rounding.
 SMALL_CHANGE = 1e-3
-
-
-@inlined
-def exports(
-    plant: Record, price: float, solar_mwh: float, release: float, mwh_per_m3: float
-) -> tuple[float, float]:
-    """Hydro and FPV energy sold: FPV first, up to the line, and nothing at a negative price."""
-    line_mwh = plant.line_mwh
-    line_mwh = line_mwh if price >= 0.0 else 0.0
-    fpv_mwh = min(solar_mwh, line_mwh)
-    return min(min(release, plant.turbine_max) * mwh_per_m3, line_mwh - fpv_mwh), fpv_mwh
 
 
 @inlined
@@ -180,6 +170,7 @@ def advance(
     for env in range(count):
         clock.revenue[env] = clock.cost[env] = clock.reward[env] = 0.0
     guard, rivers = settings.guard != 0, tape.rivers  # type: ignore[attr-defined]
+    gains = settings.reward == r.GAIN
     if guard:
         mind_rivers(rivers, tape, clock, lakes, channels, count)
         guard = not _guard_together(tape.operating, rivers, clock, lakes, channels, count)
@@ -190,13 +181,18 @@ def advance(
         _dispatch(tape.operating, plant, at, settings, clock, lake, count)
         _fill(plant, lake, count)
         _close(tape.operating, tape, settings, at, clock, lake, channels, count)
+        if gains:
+            credit(tape, at, clock, lakes, count)
         _send(rivers, plant, lake, lakes, channels, count)
         charge(tape, clock, lakes, at, count)
         charge_shortfall(rivers, tape, at, clock, lake, count)
 
     penalty_per_m3, per_reward = settings.penalty_per_m3, settings.per_reward
     per_hydro_mwh = 1 / settings.hydro_mwh
-    shaped, charged = settings.reward == r.SHAPED, 1.0 if settings.reward == r.NET else 0.0
+    in_spreads = gains or settings.reward == r.SHAPED
+    charged = 0.0 if settings.reward == r.REVENUE or settings.constrained else 1.0
+    for env in range(count if gains else 0):
+        clock.reward[env] += clock.revenue[env]
     for env in range(count):
         moves = uint32(clock.left[env] > 0)
         clock.hour[env] += moves
@@ -204,8 +200,10 @@ def advance(
         clock.penalty[env] = penalty = penalty_per_m3 * clock.cost[env]
         clock.earned[env] += moves * (clock.revenue[env] - penalty)
         plain = (clock.revenue[env] - charged * penalty) * per_reward
-        gain = (clock.reward[env] - penalty) * clock.per_spread[env] * per_hydro_mwh
-        clock.reward[env] = gain if shaped else plain
+        relative = (clock.reward[env] - charged * penalty) * clock.per_spread[env] * per_hydro_mwh
+        clock.reward[env] = relative if in_spreads else plain
+    for env in range(count if settings.constrained else 0):
+        clock.cost[env] /= clock.obligation[env]
 
 
 @lean
@@ -227,14 +225,20 @@ def begin(
         lake = lakes[at]
         lake.hydro_mwh[env] = lake.fpv_mwh[env] = lake.spill_m3[env] = lake.evaporated_m3[env] = 0.0
         lake.saved_m3[env] = lake.deviation_m3[env] = lake.charged[env] = lake.transit[env] = 0.0
+        lake.surplus[env] = lake.account[env] = 0.0
+    due_m3 = hour_m3 = 0.0
     for turn in range(len(lakes)):
         at = tape.plants[turn].turn
         plant, lake = tape.plants[at], lakes[at]
         lake.storage_m3[env], lake.release_m3[env] = terms[at].storage, plant.release_initial
-        lake.mwh_per_m3[env] = mwh_per_m3_at(plant, terms[at].storage)
+        lake.mwh_per_m3[env] = lake.first_mwh_per_m3[env] = mwh_per_m3_at(plant, terms[at].storage)
         lake.due[env] = terms[at].due_low + share * (terms[at].due_high - terms[at].due_low)
+        due_m3 += 0.0 if plant.owes_nothing else lake.due[env]
+        hour_m3 += plant.turbine_max
         for slot in range(plant.channel, plant.channel + plant.delay):
             channels[env, slot] = plant.release_initial
             lakes[plant.downstream].transit[env] += plant.release_initial
         _open(tape.operating, plant, at, lake, channels[env], env, period)
         settle(tape, lakes, at, env, period.start, period.hours)
+    # A contract may be for no water at all, of which a miss could be no share.
+    clock.obligation[env] = due_m3 if due_m3 > 0.0 else hour_m3

@@ -24,7 +24,7 @@ DECISION_BOUND = 2.0
 
 
 @inlined
-def _copy(source: Records, start: int, obs: Records, column: int, width: int, scaling: Any) -> None:
+def copy(source: Records, start: int, obs: Records, column: int, width: int, scaling: Any) -> None:
     """Copy `width` entries, at least LANES, between flat indices. Moves may overlap."""
     if width < 2 * LANES:
         copy_lanes(source, start, obs, column, scaling)
@@ -47,7 +47,7 @@ def _outlook(
     for env in range(count if hours else 0):
         hour, left = shown.hour[env], int64(shown.left[env])
         if LANES <= hours <= left:
-            _copy(series, first + hour, obs, env * obs.shape[1] + column, hours, None)
+            copy(series, first + hour, obs, env * obs.shape[1] + column, hours, None)
         else:
             for k in range(hours):
                 obs[env, column + k] = series[at, hour + k] if k < left else 0.0
@@ -67,7 +67,7 @@ def summary_row(hour: int, left: int, lookahead: int) -> int:
 def _prices(tape: Tape, week: Record, hour: int, left: int, lookahead: int, obs: Records, env: int) -> None:
     bound = float32(r.PRICE_BOUND)
     if LANES <= lookahead <= left:
-        _copy(
+        copy(
             tape.published,
             hour,
             obs,
@@ -89,15 +89,19 @@ def _prices(tape: Tape, week: Record, hour: int, left: int, lookahead: int, obs:
 
 @inlined
 def _shaping(tape: Tape, settings: Record, clock: Record, lakes: Records, env: int, obs: Records) -> None:
-    """Set the references of the shaped reward. An agent must not be able to earn by moving them.
+    """Set the references of the rewards "shaped" and "gain". An agent must not earn by moving them.
 
     So the even release is the episode's first, and the water price holds still once the end is in sight.
+    The gain also keeps the episode's first spread, so that all its hours add up in one unit.
     """
     hour, left = clock.hour[env], clock.left[env]
     far, fresh = left > settings.lookahead, clock.per_spread[env] == 0.0
     if left > 0 and (far or fresh):
         week, published = tape.weeks[summary_row(clock.hour[env], clock.left[env], settings.lookahead)], 0.0
-        clock.per_spread[env] = week.per_spread
+        if fresh:
+            clock.gain_unit[env] = settings.hydro_mwh / week.per_spread
+        if fresh or settings.reward == r.SHAPED:
+            clock.per_spread[env] = week.per_spread
         for k in range(0 if far else left):
             published += max(tape.market[hour + k].price, 0.0) / left
         for at in range(len(lakes)):
@@ -138,7 +142,7 @@ def _values(
     own = int64(plant.value_column)
     for env in range(count if at == 0 else 0):
         start, column = shown.row[env] * r.PAST_MEANS, env * size + own - r.PAST_MEANS
-        _copy(tape.past, start, obs, column, int64(r.PAST_MEANS), None)
+        copy(tape.past, start, obs, column, int64(r.PAST_MEANS), None)
         start = (ahead.hour[env] + 1) // r.SUMMARY_HOURS * r.PAST_MEANS
         prefetch(tape.past, start)
         prefetch(tape.past, start + r.PAST_MEANS - 1)
@@ -152,14 +156,14 @@ def _values(
         curve = values[shown.row[env], at]
         value = _water_price(curve, shown, env)
         obs[env, own + WATER_VALUE], obs[env, own + VALUE_USABLE] = value, curve.usable
-        _copy(curve.price, int64(0), obs, env * size + own + VALUE_CURVE, int64(r.CURVE_POINTS), None)
+        copy(curve.price, int64(0), obs, env * size + own + VALUE_CURVE, int64(r.CURVE_POINTS), None)
         sun = obs[env, plant.column + OUTLOOK] if settings.solar_hours else 0.0
         change = filling_release(plant, sun * plant.export_mwh, lake.mwh_per_m3[env]) - lake.release_m3[env]
         change /= ramp_towards(plant, change)
         obs[env, own + TO_FILL] = clip(change, -DECISION_BOUND, DECISION_BOUND)
         if LANES <= hours <= shown.left[env]:
             scaling = value, 2.0, DECISION_BOUND
-            _copy(obs, env * size + PRICES, obs, env * size + own + MARGINS, hours, scaling)
+            copy(obs, env * size + PRICES, obs, env * size + own + MARGINS, hours, scaling)
             continue
         for k in range(hours):
             margin = clip(2 * (obs[env, PRICES + k] - value), -DECISION_BOUND, DECISION_BOUND)
@@ -226,7 +230,7 @@ def _lake(
         flows, curve = tape.flows[shown.hour[env], at], tape.curves[shown.row[env], at]
         obs[env, own + INFLOW], obs[env, own + SOLAR_ERROR] = flows.inflow_seen, flows.solar_error
         obs[env, own + USABLE], shown.per_usable[env] = curve.usable, curve.per_usable
-        _copy(curve.price, int64(0), obs, env * size + own + CURVE, int64(r.CURVE_POINTS), None)
+        copy(curve.price, int64(0), obs, env * size + own + CURVE, int64(r.CURVE_POINTS), None)
         hour = int64(ahead.hour[env])
         row = (hour + 1) // r.SUMMARY_HOURS * plants + at
         prefetch(tape.flows, hour * plants + at)
@@ -277,7 +281,7 @@ def observe(
                 transit = channels[env, plant.channel + slot] * plant.per_release
                 obs[env, column + solar + inflow + slot] = min(transit, INFLOW_BOUND)
         _values(tape.values, tape, settings, at, lake, shown, count, obs, ahead)
-    if settings.reward == r.SHAPED:
+    if settings.reward == r.SHAPED or settings.reward == r.GAIN:
         for env in range(count):
             _shaping(tape, settings, clock, lakes, env, obs)
     _rules(tape.operating, tape, settings, clock, lakes, channels, count, obs)

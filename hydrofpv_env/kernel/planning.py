@@ -5,8 +5,8 @@ import numpy as np
 from hydrofpv_env.kernel import observation as o
 from hydrofpv_env.kernel import records as r
 from hydrofpv_env.kernel.batch import ALREADY_OVER, DRAW, NOT_FINITE, restart
-from hydrofpv_env.kernel.dynamics import advance, exports, read_hour
-from hydrofpv_env.kernel.formulas import filling_release
+from hydrofpv_env.kernel.dynamics import advance, read_hour
+from hydrofpv_env.kernel.formulas import exports, filling_release
 from hydrofpv_env.kernel.jit import compiled
 from hydrofpv_env.kernel.lookahead import best_before_later
 from hydrofpv_env.kernel.ramped import best_for_volume
@@ -144,7 +144,7 @@ def step(
                 for at in range(len(lakes)):
                     flows[:, at, env] = lakes[at].ledger[:, env]
             elif settings.reward == r.REGRET:
-                earned = sums[REVENUE, env] - sums[PENALTY, env]
+                earned = sums[REVENUE, env] - (0.0 if settings.constrained else sums[PENALTY, env])
                 sums[r.REWARD, env] = _regret(tape, settings, clock, lakes, env, earned)
             ended[own.start + env] = clock.left[env] == 0
             total += clock.left[env] == 0

@@ -31,8 +31,8 @@ RECENT_SPANS = 4
 PAST_DAYS, PAST_WEEKS = 8, 3
 PAST_MEANS = PAST_DAYS + PAST_WEEKS + 1
 
-REWARDS = ("net", "revenue", "shaped", "regret")
-NET, REVENUE, SHAPED, REGRET = range(4)
+REWARDS = ("net", "revenue", "shaped", "regret", "gain")
+NET, REVENUE, SHAPED, REGRET, GAIN = range(5)
 
 
 def _record(*rows: tuple[str, str, int], **groups: str) -> np.dtype[Any]:
@@ -48,7 +48,7 @@ SETTINGS = _record(
     # `rules_column`: where the entries on operating rules start.
     # `unreported`: a bit for each of TOTAL_KEYS and then of PLANT_KEYS that a step need not copy out.
     u4="""lookahead solar_hours inflow_hours reward listed windows guard confined random_windows margin_hours
-          rules_column later_solar_hours unreported""",
+          rules_column later_solar_hours unreported constrained""",
 )
 PLANT = _record(
     ("head_series", "f8", 3),
@@ -69,7 +69,7 @@ PLANT = _record(
     # `channel`, `column`, `value_column`: where its transit slots and its two runs of entries start.
     # `has_target`: it owes a final storage, and with `at_least` may end above it.
     # `owes_flow`: it has a minimum release and a plant above, so it could pass less than the natural flow.
-    u4="turn channel column value_column has_target at_least bypass owes_flow",
+    u4="turn channel column value_column has_target at_least bypass owes_flow owes_nothing",
 )
 # `shown`: the clock's sine and cosine, the weekday and the price surprise, as they are observed.
 MARKET = _record(("shown", "f4", 4), f8="price")
@@ -82,6 +82,8 @@ CURVE = _record(("price", "f4", CURVE_POINTS), f4="usable per_usable")
 SEASON = _record(("recent", "f4", RECENT_SPANS), f8="usual anomaly")
 PERIOD = _record(i8="start hours")
 TERMS = _record(f8="storage due_low due_high")
+# The observation shows `hours` ahead, in so many `entries` from `column` on.
+AHEAD_SPAN = _record(u4="lookahead hours column entries")
 
 PLANT_KEYS = (
     "release_m3",
@@ -121,6 +123,8 @@ CLOCK = _block(
     f8="per_spread earned prospect stake",
     i8="episode stretch",
     u8="random",
+    # `gain_unit`: the money that a reward "gain" of 1 stands for. `obligation`: the m³ due from all plants.
+    d="gain_unit obligation",
 )
 # `due`: the volume left to release, or the storage target. `owed_m3`: the release that would meet it.
 # `fed_…`: the outflow that the plants upstream have still to come.
@@ -136,8 +140,9 @@ LAKE = _block(
     # `unfed` to `total_high`, for `cascade_guard`: the release owed if no water came from above, the totals
     # that the plants above may release, and its own.
     # `beside_sales`: the plant's revenue in the last hour, other than from energy.
+    # For `gain`. `surplus`: the water kept beyond the reference run's. `account`: what it has been paid.
     d="""low high least most day_low day_high running held beside_sales
-         unfed fed_low fed_high total_low total_high""",
+         unfed fed_low fed_high total_low total_high surplus account first_mwh_per_m3""",
 )
 # What a block's observation is put together from. `hour` is the one shown, and `row` that of its summary.
 # `zero` is a price of zero as it is observed. `point` and `beyond` are a place on a plant's curve.
@@ -182,6 +187,16 @@ class Tape(NamedTuple):
     owed_flow: NDArray[np.float64]  # the same, but no more than the natural flow
     # `Operating` or None. Numba drops the branches on an argument that is None, so rules cost others nothing.
     operating: Any = None
+
+
+class Ahead(NamedTuple):
+    """What is known of the hours ahead, apart from a user's forecasts."""
+
+    span: Records  # one row of `AHEAD_SPAN`
+    published: NDArray[np.uint16]  # hour: how many from it on have a price
+    prices: NDArray[np.float32]  # row of `weeks`, hours after its first: as they are observed
+    solar: NDArray[np.float32]  # the tape's `solar_outlook`
+    solar_columns: NDArray[np.int64]  # plant: where its `solar_ahead` starts. Empty without FPV.
 
 
 class Config(NamedTuple):

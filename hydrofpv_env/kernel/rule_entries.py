@@ -67,7 +67,7 @@ def write(
         cost = min(plant.start_cost * week.per_spread / settings.hydro_mwh, bound)
         value = clip((kept - week.mean) * week.per_spread, -bound, bound)
         column = _put(obs, column, (lake.running[env], cost, value))
-        if plant.at_least:
+        if plant.at_least and settings.reward == r.SHAPED:
             lake.water_price[env] = max(lake.water_price[env], kept)
         for k in range(int64(settings.solar_hours), int64(settings.solar_hours + settings.later_solar_hours)):
             obs[column] = tape.solar_outlook[at, hour + k] if k < left else 0.0

@@ -1,4 +1,4 @@
-"""Writes the entries on the hours ahead: what a day-ahead market has published, and what is forecast."""
+"""The hours ahead: what a day-ahead market has published, and what is forecast."""
 
 import numpy as np
 import pandas as pd
@@ -45,37 +45,43 @@ def price_pattern(price: Floats, hour: int, known: int) -> Floats:
     return np.asarray(np.where(given, days, usual)).ravel()
 
 
-class Outlook:
-    """A scenario's series and forecasts, for the entries that `Layout.ahead_hours` counts."""
+def shown_prices(prices: Floats, weeks: r.Records) -> Floats:
+    """Prices ahead as they are observed, by one row of the tape's `weeks` or by one each."""
+    scaled = np.arcsinh((prices - weeks["mean"]) * weeks["per_spread"])
+    return np.asarray(np.clip(scaled, -r.PRICE_BOUND, r.PRICE_BOUND))
 
-    def __init__(self, scenario: Scenario, layout: Layout, tape: Tape) -> None:
-        self._layout, self._tape, self._price = layout, tape, scenario.price
+
+class Forecasts:
+    """A scenario's forecasts, which go over what the kernel has written of the hours ahead.
+
+    What a forecast says of an hour depends on when it is asked, so it does not fit on the tape.
+    """
+
+    def __init__(self, scenario: Scenario, layout: Layout, tape: Tape, published: NDArray[np.uint16]) -> None:
+        self._layout, self._tape, self._price, self._published = layout, tape, scenario.price, published
         self._minutes = minutes_of(scenario.hours)
-        self._published = published_hours(scenario.hours) if layout.day_ahead else None
         self._forecasts: dict[tuple[str, int | None], Forecast] = {
             (each.kind, each.plant): each for each in scenario.forecasts
         }
 
-    def _prices(self, hour: int, count: int) -> tuple[Floats, int]:
-        """The published prices and then the forecast ones, as far as they go; and how many are published."""
-        published = min(
-            max(self._layout.lookahead, 0 if self._published is None else self._published[hour]), count
-        )
-        prices = np.full(count + 1, np.nan)
-        if forecast := self._forecasts.get(("price", None)):
-            pattern = price_pattern(self._price, hour, hour + published)
-            prices[:count] = forecast.prices_at(self._minutes[hour], count, pattern)
-        prices[:published] = self._price[hour : hour + published]
-        return prices[: np.isnan(prices).argmax()], published
+    def _add_prices(self, forecast: Forecast, obs: NDArray[np.float32], hour: int, left: int) -> None:
+        """After the published prices, the forecast ones as far as they go without a gap."""
+        layout, count = self._layout, min(left, self._layout.ahead_hours)
+        published = min(int(self._published[hour]), count)
+        pattern = price_pattern(self._price, hour, hour + published)
+        later = forecast.prices_at(self._minutes[hour], count, pattern)[published:]
+        later = later[: np.isnan(np.append(later, np.nan)).argmax()]
+        week, known = self._tape.weeks[summary_row(hour, left, layout.lookahead)], published + len(later)
+        obs[layout.fields["published"].columns][1] = known / layout.ahead_hours
+        obs[layout.fields["price_ahead"].columns][published:known] = shown_prices(later, week)
 
     def _flows(self, kind: str, at: int, hour: int, count: int) -> Floats:
         forecast = self._forecasts.get((kind, at))
         return forecast.values_at(self._minutes[hour], count) if forecast else np.full(count, np.nan)
 
     def write(self, obs: NDArray[np.float32], hour: int, left: int) -> None:
-        """Fill one environment's entries, from those that the kernel has written."""
+        """Complete one environment's entries."""
         layout, tape, fields = self._layout, self._tape, self._layout.fields
-        obs[fields["published"].columns.start :] = 0.0
         if not (count := min(left, layout.ahead_hours)):
             return
 
@@ -83,15 +89,11 @@ class Outlook:
             field = fields[key]
             obs[field.columns][: len(values)] = np.clip(values, field.low, field.high)
 
-        week, (prices, published) = (
-            tape.weeks[summary_row(hour, left, layout.lookahead)],
-            self._prices(hour, count),
-        )
-        put("published", np.array([published, len(prices)]) / layout.ahead_hours)
-        put("price_ahead", np.arcsinh((prices - week["mean"]) * week["per_spread"]))
+        if forecast := self._forecasts.get(("price", None)):
+            self._add_prices(forecast, obs, hour, left)
         for at, plant in enumerate(tape.plants):
-            if f"plant{at}.solar_ahead" in fields:
-                usual = np.resize(tape.solar_outlook[at, hour : hour + min(count, r.DAY_HOURS)], count)
+            if ("solar", at) in self._forecasts:
+                usual = obs[fields[f"plant{at}.solar_ahead"].columns][:count]
                 share = self._flows("solar", at, hour, count) / plant["export_mwh"]
                 put(f"plant{at}.solar_ahead", np.where(np.isnan(share), usual, share))
             if f"plant{at}.inflow_ahead" in fields:

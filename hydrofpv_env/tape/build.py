@@ -68,6 +68,7 @@ def plant_records(layout: Layout) -> Records:
             "value_column": layout.fields[f"plant{at}.water_value"].columns.start if layout.version else 0,
             "has_target": plant.storage_due_m3 is not None,
             "at_least": plant.storage_final_min_m3 is not None or plant.owes_nothing,
+            "owes_nothing": plant.owes_nothing,
             "forecast_hours": layout.inflow_hours,
             "start_cost": plant.start_cost,
             "final_value": plant.final_value_per_m3 or 0.0,

@@ -59,3 +59,28 @@ def test_registering_the_tasks_loads_nothing_heavy():
     code = f"import sys, gymnasium, hydrofpv_env; gymnasium.spec({DAY!r}); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert "hydrofpv_env.tasks" in loaded and not {"pandas", "numba"} & set(loaded.split())
+
+
+@pytest.mark.parametrize("task", TASKS.values(), ids=TASKS)
+def test_a_v1_id_is_its_v0_id_with_the_gain_and_no_validation_hour_by_default(task):
+    for data_set in task.downloads:
+        real_data(data_set)
+    old, new = gym.make(task.env_ids[0], split="fit", reward="gain"), gym.make(task.env_ids[1])
+    np.testing.assert_equal(old.reset(seed=3), new.reset(seed=3))
+    action = new.action_space.sample()
+    np.testing.assert_equal(old.step(action), new.step(action))
+    simulator = new.unwrapped.simulator
+    held_out = np.zeros(len(simulator.scenario.hours), bool)
+    for episode in simulator.scenario.split("validation"):
+        held_out[episode.rows] = True
+    before, periods = np.append(0, held_out.cumsum()), simulator.config.periods
+    assert np.array_equal(before[periods["start"]], before[periods["start"] + periods["hours"]])
+    released = gym.make(task.env_id).unwrapped.simulator
+    assert (released.split, released.options.reward) == ("train", "shaped")
+
+
+def test_a_v1_id_is_frozen_too_and_keeps_its_passes_in_a_stored_spec():
+    with pytest.raises(InputError, match=r"CascadeDay-v1 is a frozen task, so contract_guard="):
+        gym.make("hydrofpv/CascadeDay-v1", contract_guard=False)
+    stored = gym.make_vec("hydrofpv/CascadeDay-v1", 101, split="test").spec.to_json()
+    assert gym.make_vec(EnvSpec.from_json(stored)).waiting.sum() == 1

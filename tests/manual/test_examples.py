@@ -35,6 +35,11 @@ def test_own_policy_beats_flat(example):
     assert (float(rows["flat"][0]), float(rows["oracle"][0])) == (0, 1)
 
 
+def test_six_value_step_reports_a_larger_miss_for_the_extremes(example):
+    misses = {name: float(words[-1].rstrip("%")) for name, words in example("safety_step.py").items()}
+    assert misses["steady:"] < min(misses["shut:"], misses["open:"])
+
+
 def test_stable_baselines3_example_learns(example):
     pytest.importorskip("stable_baselines3")
     assert_beats_flat_and_keeps_the_contract(example("sb3_ppo.py", "40000")["PPO"], 0.1)

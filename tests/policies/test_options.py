@@ -22,6 +22,7 @@ CHANGED = {
     "planned_hours": {"planned_hours": 6, "version": 1},
     "day_ahead": {"day_ahead": True},
     "limits_ahead": {"limits_ahead": True},
+    "constrained": {"constrained": True},
 }
 every_option = pytest.mark.parametrize("name", option_names())
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
