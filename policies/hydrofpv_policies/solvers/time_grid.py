@@ -29,11 +29,11 @@ class Steps:
     fine: int
     breaks: tuple[int, ...] = ()
 
-    @property
+    @functools.cached_property
     def edges(self) -> Indices:
         return _edges(self)
 
-    @property
+    @functools.cached_property
     def lengths(self) -> Indices:
         return np.diff(self.edges)
 

@@ -12,7 +12,7 @@ from hydrofpv_env.envs.single import HydroEnv
 from hydrofpv_env.observation.layout import Layout
 from hydrofpv_policies import make_policy
 from hydrofpv_policies.evaluation.episodes import run
-from hydrofpv_policies.solvers.mpc import inflow_model
+from hydrofpv_policies.solvers.mpc import inflow_model, margins
 
 HOURS, EPISODE = pd.date_range("2024-01-01", periods=63 * 48, freq="h", tz="UTC"), 48
 PRICE = pd.Series(40.0 + 2 * (7 * HOURS.hour % 24), HOURS)
@@ -31,6 +31,12 @@ def wandering(seed=0, hours=HOURS, memory=0.98):
     """20 m³/s, times the exponential of an autoregression with a deviation of 0.4."""
     noise = np.random.default_rng(seed).normal(size=len(hours))
     return pd.Series(20 * np.exp(0.4 * signal.lfilter([np.sqrt(1 - memory**2)], [1, -memory], noise)), hours)
+
+
+def falling(inflow, hours=4):
+    """The inflow loses 8% in each of its last hours."""
+    inflow.iloc[-hours:] = inflow.iloc[-hours - 1] * 0.92 ** np.arange(1, hours + 1)
+    return inflow
 
 
 def site(*plants, tests=6, **keys):
@@ -73,9 +79,7 @@ def test_a_gauge_that_holds_its_value_for_a_day_is_expected_to_hold_it():
 @pytest.mark.parametrize("rules", [{}, {"start_cost": 100}, {"storage_max_m3": None}], ids=str)
 def test_a_least_final_storage_is_met_though_the_inflow_falls_in_the_last_hours(rules):
     pond = {key: value for key, value in (POND | AT_LEAST | rules).items() if value is not None}
-    inflow = wandering()
-    inflow.iloc[-4:] = inflow.iloc[-5] * 0.92 ** np.arange(1, 5)
-    scenario = site(pond | {"inflow_m3s": inflow}, tests=1)
+    scenario = site(pond | {"inflow_m3s": falling(wandering())}, tests=1)
     hedged, sure = runs(scenario), runs(scenario, hedged=False)
     assert total(hedged, "penalty") < 1 < 1000 < total(sure, "penalty")
     assert total(hedged, "revenue") > 0.95 * total(sure, "revenue")
@@ -145,3 +149,41 @@ def test_validation_episodes_are_not_fitted_to():
     other = scenario.replace(inflow_m3=np.where(is_held, 3, 1) * scenario.inflow_m3)
     models = [dataclasses.asdict(inflow_model.fit(given, 12)) for given in (scenario, other)]
     np.testing.assert_equal(*models)
+
+
+def test_without_training_hours_only_an_inflow_that_changes_is_hedged():
+    def untrained(inflow):
+        pond = POND | AT_LEAST | {"inflow_m3s": inflow}
+        return build_scenario(price=PRICE[:EPISODE], episode=EPISODE, test_from="2024-01-01", plant=[pond])
+
+    assert inflow_model.fit(untrained(20), 12) is None
+    scenario = untrained(falling(wandering()[:EPISODE].copy()))
+    assert total(runs(scenario), "penalty") < 1 < 1000 < total(runs(scenario, hedged=False), "penalty")
+
+
+def test_a_full_lake_keeps_its_last_surprise_from_the_exact_storage_below():
+    lake = POND | {"name": "lake", "contract_mean_m3s": 3, "downstream": "pond", "delay_h": 1}
+    pond = POND | {"release_max_m3s": 100, "storage_target_m3": 1e6, "inflow_m3s": 0}
+    scenario = site(lake | {"storage_initial_m3": 2e6, "inflow_m3s": falling(wandering(), 1)}, pond, tests=1)
+    assert (
+        total(runs(scenario), "deviation_m3") < 1 < 1000 < total(runs(scenario, hedged=False), "deviation_m3")
+    )
+
+
+def test_a_contract_that_is_lost_anyway_leaves_the_storage_above_its_margin():
+    lake = POND | AT_LEAST | {"name": "lake", "inflow_m3s": falling(wandering(), 3), "downstream": "pond"}
+    inflow = pd.Series(30.0, HOURS)
+    inflow.iloc[-EPISODE:] = 0.0
+    pond = POND | {"contract_mean_m3s": 48, "inflow_m3s": inflow}
+    (episode,) = runs(site(lake, pond, tests=1))
+    lake_m3, pond_m3 = episode["deviation_m3"].sum(axis=0)
+    assert lake_m3 < 1 < 1e5 < pond_m3
+
+
+def test_a_surprise_is_passed_on_as_far_as_the_next_contract():
+    top = POND | AT_LEAST | {"name": "top", "inflow_m3s": 20, "downstream": "middle", "delay_h": 2}
+    middle = POND | {"name": "middle", "contract_mean_m3s": 20, "downstream": "pond", "delay_h": 1}
+    policy = make_policy("mpc", Layout.of(site(top, middle, POND | AT_LEAST)))
+    whole, passed_on = margins.catchments_of(policy.reader.plants)
+    assert whole.tolist() == [[1, 1, 1], [0, 1, 1], [0, 0, 1]]
+    assert passed_on.tolist() == [[1, 1, 0], [0, 1, 0], [0, 0, 1]]

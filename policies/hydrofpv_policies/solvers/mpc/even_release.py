@@ -6,7 +6,6 @@ from hydrofpv_env.kernel.jit import call, compiled
 from hydrofpv_env.kernel.ramps import clip, ramp_range
 from hydrofpv_env.kernel.records import Records
 from hydrofpv_env.support.arrays import Flags, Floats
-from hydrofpv_env.tape.operating_rules import Limits
 from hydrofpv_policies.solvers.problem import Problem
 
 # A miss below this share of an hour's largest release is rounding.
@@ -15,17 +14,19 @@ DUST_SHARE = 1e-6
 
 @compiled
 def _meets(
-    plants: Records, order: Records, limits: Limits, storage: Floats, first: Floats, due: Floats, fed: Floats
+    plants: Records, low: Floats, high: Floats, storage: Floats, first: Floats, due: Floats, fed: Floats
 ) -> Records:
     """`fed`, hour × plant, gains the outflows from above. Its last row is what arrives after the end."""
     hours, meets = len(fed) - 1, np.ones(len(plants), np.bool_)
-    for at in order:
+    for turn in range(len(plants)):
+        # Ponds side by side are copies of one plant, and all have the same turn.
+        at = turn if plants[0].turn == plants[-1].turn else int(plants[turn].turn)
         plant, water, release = plants[at], storage[at], first[at]
         dust = DUST_SHARE * plant.release_max
         owed = water + fed[:, at].sum() - due[at] if plant.has_target else due[at]
         for hour in range(hours):
             water += fed[hour, at]
-            least, most = ramp_range(plant, release, limits.low[at, hour], limits.high[at, hour])
+            least, most = ramp_range(plant, release, low[at, hour], high[at, hour])
             if hour > 0:
                 release = clip(max(owed / (hours - hour), water - plant.storage_max), least, most)
             release = min(release, water - plant.storage_min)
@@ -39,10 +40,24 @@ def _meets(
     return meets
 
 
-def meets_obligations(problem: Problem, extra_m3: Floats, first_m3: Floats) -> Flags:
-    """Per plant: whether it does after these first releases, with `extra_m3` more inflow, hour × plant."""
-    plants, fed_m3 = problem.plants, np.vstack([problem.inflow + extra_m3, problem.late])
-    # Ponds side by side are copies of one plant, and all have the same turn.
-    order = plants["turn"] if (plants["downstream"] >= 0).any() else np.arange(len(plants))
-    state = problem.storage, np.ascontiguousarray(first_m3), problem.due
-    return np.asarray(call(_meets, plants, order.astype(np.int64), problem.hourly, *state, fed_m3))
+@compiled
+def _meets_by_case(
+    plants: Records, low: Floats, high: Floats, storage: Floats, due: Floats,
+    inflow: Floats, late: Floats, extras: Floats, firsts: Floats,
+) -> Records:  # fmt: skip
+    meets, fed = np.empty((len(extras), len(plants)), np.bool_), np.empty((len(inflow) + 1, len(plants)))
+    for case in range(len(extras)):
+        for at in range(len(plants)):
+            for hour in range(len(inflow)):
+                fed[hour, at] = inflow[hour, at] + extras[case, hour, at]
+            fed[-1, at] = late[at]
+        for at, is_met in enumerate(_meets(plants, low, high, storage, firsts[case], due, fed)):
+            meets[case, at] = is_met
+    return meets
+
+
+def meets_obligations(problem: Problem, extras_m3: Floats, firsts_m3: Floats) -> Flags:
+    """Case × plant: whether it does with each case's more inflow, hour × plant, and its first releases."""
+    limits, state = problem.hourly, (problem.storage, problem.due, problem.inflow, problem.late)
+    cases = extras_m3, firsts_m3
+    return np.asarray(call(_meets_by_case, problem.plants, limits.low, limits.high, *state, *cases))

@@ -27,6 +27,11 @@ RECESSIONS = np.append(0.0, np.geomspace(0.002, 1.0, 28))
 BASE_SHARE = 0.05
 # A relative error below this is rounding.
 ROUNDING = 1e-6
+# An assumed river, for lack of training hours: its logarithm takes a random step of this size each hour.
+# Its spreads end at the second number, and count for less the nearer the hours come to the third.
+ASSUMED_STEP, MOST_ASSUMED, ENOUGH_HOURS = 0.03, 0.5, 8 * 168
+# A daily gauge may hold its value for this many hours, so fewer do not show that an inflow is steady.
+TELLING_HOURS = 48
 
 
 @dataclass(frozen=True)
@@ -63,15 +68,13 @@ class InflowModel:
 
 
 def fit(scenario: Scenario, lookahead: int) -> InflowModel | None:
-    """The model for an observation with this lookahead. None if there is nothing to hedge, or to fit to."""
+    """The model for an observation with this lookahead. None if there is nothing to hedge."""
     if not _inflow_matters(scenario):
         return None
     spans, plants = _training_spans(scenario), range(len(scenario.site.plants))
     rows = np.concatenate([np.arange(start, stop) for start, stop in spans])
     ends = np.repeat(spans[:, 1], spans[:, 1] - spans[:, 0])
-    if len(rows) < LEAST_REPEATS:
-        return None
-    inflow_m3 = scenario.inflow_m3[rows]
+    inflow_m3 = scenario.inflow_m3[rows] if len(rows) else np.zeros((1, len(plants)))
     base_m3 = np.maximum(BASE_SHARE * inflow_m3.mean(axis=0), 1e-9)
     usual = np.log(inflow_m3 + base_m3).mean(axis=0)
     repeats = ((spans[:, 1:] - spans[:, :1]) // LEADS).sum(axis=0)
@@ -79,7 +82,7 @@ def fit(scenario: Scenario, lookahead: int) -> InflowModel | None:
 
     hours = np.arange(1, scenario.site.horizon_hours + 1)
     tables = np.zeros((4, len(plants), len(hours)))
-    for at in plants:
+    for at in plants if len(leads) else ():
         origins, offered_m3, came_m3 = _offers(scenario, lookahead, at, rows, leads)
         offered, came = np.log(offered_m3 + base_m3[at]), np.log(came_m3 + base_m3[at])
         usable = (rows[origins, None] + leads <= ends[origins, None]) & ~np.isnan(offered)
@@ -93,16 +96,38 @@ def fit(scenario: Scenario, lookahead: int) -> InflowModel | None:
     # The next hour keeps its offer, as it does for the guard. Noise in its fit would cost an exact target.
     tables[:2, :, 0] = 0.0
     # A fit to few repeats takes some of their surprises for the rule.
-    tables[2:] *= np.sqrt(1 + 3 * np.minimum(hours, leads[-1]) / len(rows))
+    longest = leads.max(initial=1)
+    tables[2:] *= np.sqrt(1 + 3 * np.minimum(hours, longest) / max(len(rows), 1))
+    tables[2:] = np.maximum(tables[2:], _assumed_spreads(scenario, rows, hours))
     if np.abs(tables).max() < ROUNDING:
         return None
     if scenario.site.episode == "year":
         # Its observation already recedes to the season's usual inflow, which beats the longer leads' fit.
         tables[:2] = 0.0
-        tables[2:] *= np.minimum(leads[-1] / hours, 1.0)
-    mean_price = max(float(np.nan_to_num(np.abs(scenario.price[rows])).mean()), 1e-9)
+        tables[2:] *= np.minimum(longest / hours, 1.0)
     drift, recession, dry, wet = tables
-    return InflowModel(base_m3, usual, drift, recession, dry, wet, scenario.site.penalty_per_m3 / mean_price)
+    return InflowModel(base_m3, usual, drift, recession, dry, wet, _penalty_mwh_per_m3(scenario, rows))
+
+
+def _assumed_spreads(scenario: Scenario, rows: Indices, hours: Indices) -> Floats:
+    """Plant × hour: the least spreads. A few weeks may pass without a storm, and so understate a river.
+
+    They are for an inflow that changes and has no forecast. Where the training hours are too few to tell,
+    any inflow changes that is not one constant.
+    """
+    seen_m3 = scenario.inflow_m3[rows] if len(rows) >= TELLING_HOURS else scenario.inflow_m3
+    is_unsure = np.fmax.reduce(seen_m3) > np.fmin.reduce(seen_m3)
+    is_unsure &= scenario.inflow_forecast_m3 is None
+    is_unsure[[forecast.plant for forecast in scenario.forecasts if forecast.kind == "inflow"]] = False
+    # The deviation of a random walk's mean over these hours.
+    spreads = np.minimum(ASSUMED_STEP * np.sqrt((hours + 1) * (2 * hours + 1) / (6 * hours)), MOST_ASSUMED)
+    return np.outer(is_unsure, spreads * max(1 - len(rows) / ENOUGH_HOURS, 0.0))
+
+
+def _penalty_mwh_per_m3(scenario: Scenario, rows: Indices) -> float:
+    """At the training hours' mean price. Without any, the penalty is taken to dwarf what water earns."""
+    mean_price = float(np.nan_to_num(np.abs(scenario.price[rows])).sum()) / max(len(rows), 1)
+    return scenario.site.penalty_per_m3 / max(mean_price, 1e-9)
 
 
 def _inflow_matters(scenario: Scenario) -> bool:

@@ -45,10 +45,10 @@ FINED, MOST_NUDGES, NUDGE = 3 / PENALTY_FACTOR, 20, 1e-3
 
 
 class Posed(NamedTuple):
-    """A problem, its `horizon.later_sales`, and any surprises of the inflow to keep a margin for."""
+    """A problem, any `horizon.later_sales`, and any surprises of the inflow to keep a margin for."""
 
     problem: Problem
-    sales: tuple[Floats, Floats]
+    sales: tuple[Floats, Floats] | None
     surprises: margins.Surprises | None
 
 
@@ -64,6 +64,7 @@ class RiverPlanner:
         self._is_pond = support.POND.takes(reader.layout.features)
         self._inflow_model, self._owes = inflow_model, margins.has_obligation(reader)
         self.spreads = margins.spreads_to_cover(reader, inflow_model) if inflow_model else 0.0
+        self._catchments = margins.catchments_of(plants)
         self._has_gates = any(plant.gates_max_m3s for plant in given)
         self._usual_m3 = np.array([plant.storage_initial_m3 for plant in given])
         self._due_m3 = np.array([plant.storage_due_m3 or 0.0 for plant in given])
@@ -95,7 +96,7 @@ class RiverPlanner:
     def _by_pond(self, posed: Posed) -> tuple[Floats, Flags]:
         """Each pond's first release, and whether it will do."""
         problem, sales, surprises = posed
-        if not pond.suits(problem):
+        if sales is None or not pond.suits(problem):
             return np.zeros((len(problem.plants), 1)), np.zeros(len(problem.plants), bool)
         hours = len(problem.price) if self._has_gates else 1
         releases, bounds = pond.plans(problem, *horizon.final_storage(problem, *sales), POND_TOLERANCE, hours)
@@ -103,7 +104,7 @@ class RiverPlanner:
         gated_m3 = (releases - problem.hourly.turbine[:, :hours]).max(axis=1)
         found = (bounds < np.inf) & (gated_m3 < DUST_SHARE * problem.plants["release_max"])
         if surprises is not None:
-            found &= margins.are_kept(problem, surprises, releases[:, 0])
+            found &= margins.are_kept(problem, surprises, releases[:, 0]).all(axis=0)
         return releases[:, :1], found
 
     def _groups(self, view: View, envs: Indices) -> list[Indices]:
@@ -116,7 +117,22 @@ class RiverPlanner:
 
     def _by_program(self, posed: Posed, owed_m3: Floats) -> Floats | None:
         """Each plant's first release. None if HiGHS finds no plan."""
-        river, turbines, _ = self._program(posed, owed_m3)
+        problem, _, surprises = posed
+        river, turbines, hedge = self._program(posed, owed_m3)
+        releases = self._solved(river, turbines)
+        if releases is None or surprises is None:
+            return releases
+        at_risk = margins.inflows_at_risk(problem, surprises, releases)
+        if hedge is not None:
+            at_risk &= ~hedge.at_risk
+        if not at_risk.any():
+            return releases
+        # A mix of high and low releases can lose a margin that both extremes keep, as by spilling.
+        margins.Margins(river, surprises, at_risk)
+        hedged = self._solved(river, turbines)
+        return releases if hedged is None else hedged
+
+    def _solved(self, river: RiverProgram, turbines: Turbines) -> Floats | None:
         solver = river.program.solver(presolve="off")
         plan = relaxed = solver.solve()
         if relaxed is not None and turbines.undecided(relaxed)[:ZONE_HOURS].any():
@@ -153,8 +169,9 @@ class RiverPlanner:
         gains = solver.row_margins() * river.money
         stored, owed = gains[river.balance[0]], gains[river.met]
         if hedge is not None:
-            stored += gains[hedge.balance[:, 0]].sum(axis=0)
-            owed += gains[hedge.met].sum(axis=0)
+            inflows = np.flatnonzero(hedge.at_risk)
+            stored += gains[hedge.balance[inflows, 0]].sum(axis=0)
+            owed += gains[hedge.met[inflows]].sum(axis=0)
         return np.asarray((stored + owed * (view.plants["has_target"] == 0)) / river.unit)
 
     def _inflows(self, view: View, envs: Indices) -> Floats:
@@ -168,15 +185,17 @@ class RiverPlanner:
     def _posed(self, view: View, envs: Indices, curves: Floats, usable: Floats, inflows: Floats) -> Posed:
         """The problem of one environment, or of several ponds side by side."""
         problem = self._problem(view, envs, curves[envs], inflows[0].copy())
-        curve = horizon.later_curves(view, envs, curves[envs]).reshape(len(problem.plants), -1)
-        sales = horizon.later_sales(problem, curve, usable[envs].ravel())
+        sales = None
+        if self._is_pond or len(problem.price) < len(problem.inflow):
+            curve = horizon.later_curves(view, envs, curves[envs]).reshape(len(problem.plants), -1)
+            sales = horizon.later_sales(problem, curve, usable[envs].ravel())
         if self._inflow_model is None or not self._owes:
             return Posed(problem, sales, None)
-        extra_m3 = (inflows[1:] - inflows[0]).reshape(2, len(problem.plants), -1).swapaxes(1, 2)
+        extra_m3 = (inflows[1:] - inflows[0]).reshape(2, len(problem.plants), -1).swapaxes(1, 2).copy()
         # The observation hides the level of prices, so the last week's stands for the training hours'.
         mean_price = max(abs(view.entry("price_zero")[envs[0], 0]), 1.0)
         penalty = self._inflow_model.penalty_mwh_per_m3 * mean_price
-        return Posed(problem, sales, margins.Surprises(extra_m3, self.spreads, penalty))
+        return Posed(problem, sales, margins.Surprises(extra_m3, self.spreads, penalty, self._catchments))
 
     def _problem(self, view: View, envs: Indices, curves: Floats, inflow: Floats) -> Problem:
         layout, plants, left = view.reader.layout, view.plants, view.hours_left[envs[0]]
@@ -226,13 +245,13 @@ class RiverPlanner:
     def _program(
         self, posed: Posed, owed_m3: Floats
     ) -> tuple[RiverProgram, Turbines, margins.Margins | None]:
-        problem, (prices, widths_m3), surprises = posed
+        problem, sales, surprises = posed
         river, even = RiverProgram(problem), np.maximum(owed_m3 / len(problem.inflow), 0.0)
         # A head curve is too steep near an empty lake to be taken as linear there.
         level = np.maximum(problem.storage, (problem.storage + self._usual_m3) / 2)
         turbines = objective.sell_near(river, np.broadcast_to(level, problem.room_mwh.shape), even)
-        if len(problem.price) < len(problem.inflow):
-            objective.sell_later(river, level, prices, widths_m3, even)
+        if sales is not None and len(problem.price) < len(problem.inflow):
+            objective.sell_later(river, level, *sales, even)
         early = np.linspace(2, 1, len(river.lengths))[:, None] * river.lengths
         river.program.earn(-TIE_BREAK * early, river.slack)
         # Water for a later minimum must be kept now, so each of its hours counts as a single one does.
@@ -243,9 +262,11 @@ class RiverPlanner:
             volume = np.bincount(step, hours)[:, None]
             river.program.earn(-GATE_COST * volume * early / river.lengths, river.gated)
             river.program.earn(-FLOOD_COST * volume, river.flooded)
-        if surprises is None or margins.are_kept(problem, surprises).all():
+        if surprises is None:
             return river, turbines, None
-        return river, turbines, margins.Margins(river, surprises)
+        margins.keep_room(river, surprises)
+        at_risk = margins.inflows_at_risk(problem, surprises)
+        return river, turbines, margins.Margins(river, surprises, at_risk) if at_risk.any() else None
 
 
 def _first_releases(river: RiverProgram, plan: Solution) -> Floats:
