@@ -7,7 +7,7 @@ import numpy as np
 
 from hydrofpv_env.support.arrays import Floats, Singles
 from hydrofpv_env.tape.formulas import ramp_range, ramp_towards
-from hydrofpv_policies.policy import releases_for
+from hydrofpv_policies.policy import actions_for, releases_for
 from hydrofpv_policies.view import View
 from hydrofpv_policies.water_price_action import REACH, releases_for_offsets
 
@@ -59,6 +59,13 @@ def releases_of(view: View, outputs: Singles, mode: ActionMode) -> Floats:
             kept = fills_line[:, at] | ((beyond[:, at] == 1) & ramped)
             releases[:, at] = np.where(kept, releases[:, at], _at_corner(view, at, releases[:, at]))
     return np.clip(releases, low, high)
+
+
+def actions_of(view: View, outputs: Singles, mode: ActionMode) -> Singles:
+    """The environment's actions that a network's outputs stand for."""
+    if mode in ("ramp", "planned"):
+        return outputs
+    return actions_for(view, releases_of(view, outputs, mode), guard=False)
 
 
 def outputs_for(view: View, actions: Singles, mode: ActionMode) -> tuple[Singles, Singles]:

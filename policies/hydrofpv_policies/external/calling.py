@@ -4,6 +4,7 @@ import contextlib
 import copy
 import functools
 import inspect
+import re
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -13,6 +14,8 @@ import numpy as np
 from hydrofpv_env.errors import InputError
 
 LIBRARIES = ("stable_baselines3.", "sb3_contrib.")
+# The words in which NumPy, torch, JAX, scikit-learn and Stable-Baselines3 refuse an input of another size.
+SHAPE_ERROR = re.compile(r"shape|dimension|\bsize\b|out of bounds|features|values to unpack", re.IGNORECASE)
 
 
 def each_array(function: Callable[..., Any], *observations: Any) -> Any:
@@ -191,6 +194,21 @@ class Caller:
 
     def __call__(self, obs: Any, count: int = 1, masks: Any = None) -> Any:
         """The agent's answer to `obs`, which has its `form` and stands for `count` episodes."""
+        try:
+            return self._answer(obs, count, masks)
+        except (ValueError, RuntimeError, IndexError, TypeError, AssertionError) as error:
+            # What fails only in a later hour, or in other words, is the agent's own fault.
+            if not (self._starting and SHAPE_ERROR.search(str(error))):
+                raise
+            raise InputError(
+                "The agent seems to be built for another observation layout: it failed on an observation of "
+                f"shape {each_array(np.shape, obs)}. Pass the env_id that it was trained on, and its "
+                f"wrappers as wrap. Its own error was {type(error).__name__}: {error}"
+            ) from error
+        finally:
+            self._starting = False
+
+    def _answer(self, obs: Any, count: int, masks: Any) -> Any:
         if self._predict is None:
             return _forward(self.agent, obs) if _is_module(self.agent) else _numbers(self.agent(obs))
         offered = {
@@ -204,7 +222,7 @@ class Caller:
             names |= {"deterministic", "state"}
         if self._state is None and not _required(self._takes.get("state")):
             names -= {"state"}
-        answer, self._starting = self._predict(obs, **{name: offered[name] for name in names}), False
+        answer = self._predict(obs, **{name: offered[name] for name in names})
         if self._has_state(answer):
             answer, self._state = answer
         return _numbers(answer)

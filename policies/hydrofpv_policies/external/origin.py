@@ -13,8 +13,9 @@ from hydrofpv_env.envs.single import HydroEnv
 from hydrofpv_env.envs.vector import HydroVectorEnv
 from hydrofpv_env.errors import InputError
 from hydrofpv_policies.external.calling import is_stable_baselines
-from hydrofpv_policies.external.wrapping import Wrap, matters, name_of, peeled, wrappers_of
+from hydrofpv_policies.external.wrapping import Wrap, matters, name_of, peeled, unbatched, wrappers_of
 from hydrofpv_policies.provenance import UNKNOWN, Provenance, Source
+from hydrofpv_policies.wrappers.translation import NOTE
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,8 @@ def origin_of(agent: Any) -> Origin:
             "The model's environments differ in their id, options or wrappers. Give it the one to be scored "
             "in, with set_env or load(path, env)."
         )
+    names, layers = unbatched(layers)
+    first = replace(first, wrappers=(*first.wrappers, *names))
     played = Provenance.joined([origin.provenance for origin in (first, *others)])
     changed = any(first.options.get(key) != value for key, value in noted.options.items())
     if first.spec is None:
@@ -73,13 +76,16 @@ def _learned(model: Any, venv: Any, played: Provenance) -> Provenance:
 
 
 def _noted(agent: Any) -> Origin:
-    """What the environment noted on the action space, which a model keeps when it is saved."""
-    notes = (
-        getattr(getattr(agent, "action_space", None), "__dict__", {}) if is_stable_baselines(agent) else {}
+    """What the environment noted on its spaces, which a model keeps when it is saved."""
+    if not is_stable_baselines(agent):
+        return Origin()
+    notes, on_observations = (
+        getattr(getattr(agent, space, None), "__dict__", {})
+        for space in ("action_space", "observation_space")
     )
     return Origin(
         options=notes.get("hydrofpv_rules", {}),
-        wrappers=notes.get("hydrofpv_wrappers", ()),
+        wrappers=(*notes.get(NOTE, ()), *on_observations.get(NOTE, ())),
         sight=notes.get("hydrofpv_sight"),
     )
 

@@ -20,6 +20,7 @@ from hydrofpv_policies.external.recorder import Recorder, play_singles, stacked
 from hydrofpv_policies.external.wrapping import Wrap, name_of
 from hydrofpv_policies.solvers.rollout import Trajectory, play
 from hydrofpv_policies.water_price_action import WaterPriceAction
+from hydrofpv_policies.wrappers.translation import COMPACT
 
 
 class ExternalRunner:
@@ -121,16 +122,28 @@ class ExternalRunner:
                 stack.enter_context(evaluation_mode(agent))
             yield
 
+    @property
+    def _plays_in_batches(self) -> bool:
+        """Whether all its wrappers, if it has any, have a form for the batched environment."""
+        kinds = {type(wrapper) for wrapper in wrapping.wrappers_of(self._env)}
+        return self.factory.hourly and kinds <= set(wrapping.TRANSLATING.values())
+
+    def _batch(self, count: int) -> Any:
+        env: Any = self.factory.batch(count)
+        for wrapper in wrapping.wrappers_of(self._env):
+            env = type(wrapper)(env)
+        return env
+
     def play(self, seed: int = 0) -> list[Trajectory]:
         """Every episode: all at once where the agent allows it, and otherwise one after another."""
         episodes = list(range(len(self.factory.episodes)))
         with self.at_rest():
-            if self.bare:
-                env = self.factory.batch(len(episodes))
+            if self._plays_in_batches:
+                env = self._batch(len(episodes))
                 first, _ = env.reset(options={"episode": episodes})
                 if self.adapter.takes_batches(first, len(episodes)):
                     return play(env, episodes, self.adapter.start(len(episodes)))
-                env = self.factory.batch(1)
+                env = self._batch(1)
                 return [run for index in episodes for run in play(env, [index], self.adapter.start(1))]
             first = stacked([self._env.reset(seed=seed, options={"episode": at})[0] for at in episodes])
             together = self.adapter.takes_batches(first, len(episodes))
@@ -160,7 +173,9 @@ class ExternalRunner:
             # Without its environment, only some of a model's wrappers are known.
             if trained != given and (origin.spec or not set(trained) <= set(given)):
                 found.append(f"It was trained under the wrappers {trained}, and wrap gives it {given}.")
-        if not self._layers and any(map(_lost_its_normaliser, models)):
+        if not self._layers and any(
+            _lost_its_normaliser(model, COMPACT in self.wrappers) for model in models
+        ):
             found.append(
                 "It was trained under VecNormalize, and its environment has none. If that normalised the "
                 "observations, load the model with it."
@@ -195,9 +210,16 @@ class ExternalRunner:
                 return
 
 
-def _lost_its_normaliser(model: Any) -> bool:
-    """Loading with an environment drops the last observation, which would have shown a normalisation."""
+def _lost_its_normaliser(model: Any, is_compact: bool) -> bool:
+    """Whether it had a `VecNormalize` that its last observation cannot give away.
+
+    Loading with an environment drops that observation, and the compact one has bounds too wide to tell.
+    """
     if not hasattr(model, "get_vec_normalize_env") or model.get_vec_normalize_env() is not None:
         return False
-    on_policy = not hasattr(model, "replay_buffer")
-    return on_policy and model._last_obs is None and model._last_original_obs is not None
+    last, original = model._last_obs, model._last_original_obs
+    if original is None:
+        return False
+    if last is None:
+        return not hasattr(model, "replay_buffer")
+    return is_compact and not np.array_equal(last, original)

@@ -10,6 +10,7 @@ from gymnasium.wrappers import NormalizeObservation
 
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.wrappers.core import AnyEnv
+from hydrofpv_policies.wrappers import AllowedActions, CompactObservation
 
 Wrap = Callable[[AnyEnv], Any]
 
@@ -23,6 +24,8 @@ BYSTANDERS = {
 # The wrappers of these packages hold nothing but their arguments, except for `NormalizeObservation`.
 REBUILT = ("gymnasium", "hydrofpv_env", "hydrofpv_policies")
 TRUSTED = (*REBUILT, "stable_baselines3", "mo_gymnasium", "rl_zoo3", "supersuit")
+# These take no arguments, so their names are enough to make them again.
+TRANSLATING = {wrapper.__name__: wrapper for wrapper in (AllowedActions, CompactObservation)}
 
 
 def name_of(wrapper: Any) -> str:
@@ -58,13 +61,21 @@ def peeled(venv: Any) -> tuple[Any, list[Any]]:
     return base, [*layers, venv] if matters(venv) and not rewards_only else layers
 
 
+def _can_be_rebuilt(wrapper: Any) -> bool:
+    if isinstance(wrapper, str):
+        return wrapper in TRANSLATING
+    return _package(wrapper) in REBUILT and hasattr(wrapper, "_saved_kwargs")
+
+
+def unbatched(layers: Sequence[Any]) -> tuple[list[str], list[Any]]:
+    """The names of those layers that have a form for a single environment, and all the other layers."""
+    ours = [layer for layer in layers if _package(layer) == "hydrofpv_policies"]
+    return [name_of(layer) for layer in ours], [layer for layer in layers if layer not in ours]
+
+
 def rebuilt(wrappers: Sequence[Any], env: AnyEnv) -> AnyEnv:
     """`env` in new wrappers like these."""
-    strange = [
-        name_of(each)
-        for each in wrappers
-        if _package(each) not in REBUILT or not hasattr(each, "_saved_kwargs")
-    ]
+    strange = [name_of(each) for each in wrappers if not _can_be_rebuilt(each)]
     if strange:
         raise InputError(
             f"The model was trained under {', '.join(strange)}, which cannot be rebuilt from it. Pass wrap=, "
@@ -72,7 +83,10 @@ def rebuilt(wrappers: Sequence[Any], env: AnyEnv) -> AnyEnv:
         )
     for wrapper in wrappers:
         try:
-            env = type(wrapper)(env, **wrapper._saved_kwargs)
+            if isinstance(wrapper, str):
+                env = TRANSLATING[wrapper](env)
+            else:
+                env = type(wrapper)(env, **wrapper._saved_kwargs)
         except (TypeError, ValueError, AssertionError) as error:
             raise InputError(f"Cannot rebuild the model's {name_of(wrapper)}: {error} Pass wrap=.") from error
     return env
@@ -107,6 +121,8 @@ def applied(wrap: Wrap, env: AnyEnv) -> tuple[AnyEnv, list[Any] | None]:
     wrapped = wrapped.envs[0] if vectorised else wrapped
     if getattr(wrapped, "unwrapped", None) is not env.unwrapped:
         raise InputError(f"wrap must return the environment that it is given, in wrappers, not {wrapped!r}.")
+    names, layers = unbatched(layers)
+    wrapped = rebuilt(names, wrapped)
     for layer in layers:
         held = vars(layer).get("obs_rms", {})
         if any(each.count < 1 for each in (held.values() if isinstance(held, dict) else [held])):

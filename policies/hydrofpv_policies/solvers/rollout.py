@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
+from gymnasium.vector import VectorWrapper
 from numpy.typing import ArrayLike
 
 from hydrofpv_env.envs.vector import HydroVectorEnv
@@ -201,11 +202,14 @@ class Replay:
         return released, run
 
 
-def play(env: HydroVectorEnv, episodes: Sequence[int], act: Callable[[Any], Any]) -> list[Trajectory]:
+def play(
+    env: HydroVectorEnv | VectorWrapper, episodes: Sequence[int], act: Callable[[Any], Any]
+) -> list[Trajectory]:
     """Environment i plays `episodes[i]`. `act` turns a batch of observations into actions."""
-    if env.simulator.planned_m3.size:
+    core = cast(HydroVectorEnv, env.unwrapped)
+    if core.simulator.planned_m3.size:
         raise InputError("An environment whose steps span several hours is played by `play_singles`.")
-    lengths = [env.episodes[index].hours for index in episodes]
+    lengths = [core.episodes[index].hours for index in episodes]
     ledgers, totals = [], []
     obs, _ = env.reset(options={"episode": episodes})
     for _hour in range(max(lengths)):

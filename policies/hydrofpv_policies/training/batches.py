@@ -11,7 +11,7 @@ from hydrofpv_env.errors import InputError
 from hydrofpv_env.scenario import Scenario
 from hydrofpv_env.support.arrays import Singles
 from hydrofpv_env.support.size_limits import MAX_ENVS
-from hydrofpv_policies.agents.actions import ActionMode, releases_of
+from hydrofpv_policies.agents.actions import actions_of
 from hydrofpv_policies.agents.features import inputs_for
 from hydrofpv_policies.policy import actions_for
 from hydrofpv_policies.training.recipe import Recipe
@@ -22,12 +22,6 @@ from hydrofpv_policies.view import Reader, View
 def first_seed(seed: int, variant: int) -> int:
     """Environment i gets this plus i. Neighbouring seeds, and a run's variants, must not share episodes."""
     return (seed + variant * 2**32) * MAX_ENVS
-
-
-def actions_of(view: View, outputs: Singles, mode: ActionMode) -> Singles:
-    if mode in ("ramp", "planned"):
-        return outputs
-    return actions_for(view, releases_of(view, outputs, mode), guard=False)
 
 
 class _Batch:

@@ -8,10 +8,10 @@ import pytest
 
 from hydrofpv_env import InputError, load_scenario
 from hydrofpv_env.envs.vector import HydroVectorEnv
-from hydrofpv_policies.agents.actions import outputs_for, releases_of
+from hydrofpv_policies.agents.actions import actions_of, outputs_for, releases_of
 from hydrofpv_policies.agents.features import inputs_for
 from hydrofpv_policies.policy import actions_for
-from hydrofpv_policies.training.batches import Batches, actions_of, first_seed
+from hydrofpv_policies.training.batches import Batches, first_seed
 from hydrofpv_policies.training.tuning import make_recipe
 from hydrofpv_policies.view import Reader
 
