@@ -1,22 +1,16 @@
-"""Train Stable-Baselines3's PPO on the batched environment, and score it.
+"""Train stock PPO on a task, and score it beside the planner.
 
-Usage: python examples/sb3_ppo.py [STEPS]
+Usage: hydrofpv data download markets, and then python examples/sb3_ppo.py
 """
 
-import sys
-
+import gymnasium as gym
 from stable_baselines3 import PPO
 
-from hydrofpv_env.envs.sb3 import HydroVecEnv
-from hydrofpv_policies import evaluate
+from hydrofpv_policies.benchmark import benchmark
+from hydrofpv_policies.wrappers import AllowedActions, CompactObservation
 
-steps = int(sys.argv[1]) if len(sys.argv) > 1 else 200_000
-
-# The shaped reward charges for the water, so a short horizon (gamma) is enough.
-envs = HydroVecEnv(64, info_keys=(), scenario="synthetic", reward="shaped", contract_guard=True)
-model = PPO("MlpPolicy", envs, n_steps=32, batch_size=512, n_epochs=4, learning_rate=2e-3, gamma=0.9, seed=0)
-model.learn(steps)
-
-# The model carries its environment, so it is scored under the guard too.
-scores = evaluate([model, "flat"], scenario="synthetic")
-print(scores[["capture", "share_of_optimum", "max_contract_error"]].round(3))
+env = CompactObservation(AllowedActions(gym.make("hydrofpv/Markets-v1")))
+model = PPO("MlpPolicy", env, seed=0).learn(200_000)
+results = benchmark({"PPO": model}, "markets", split="validation", against="mpc")
+for name, row in results["tasks"]["markets"]["policies"].items():
+    print(name, f"{row['score']:.1%}")

@@ -40,9 +40,19 @@ def test_six_value_step_reports_a_larger_miss_for_the_extremes(example):
     assert misses["steady:"] < min(misses["shut:"], misses["open:"])
 
 
+def test_the_first_example_scores_a_model_that_has_not_seen_its_episodes(colorado_files, capsys):
+    """The 16 markets would take minutes, so the Colorado stands in for them."""
+    pytest.importorskip("stable_baselines3")
+    code, names = (EXAMPLES / "sb3_ppo.py").read_text("utf-8"), {}
+    exec(code.replace("Markets", "Colorado").replace("markets", "colorado").replace("200_000", "1"), names)
+    row = names["results"]["tasks"]["colorado"]["policies"]["PPO"]
+    assert row["conditions"]["wrappers"] == ["AllowedActions", "CompactObservation"]
+    assert row["overlap"] == "none" and f"PPO {row['score']:.1%}" in capsys.readouterr().out
+
+
 def test_stable_baselines3_example_learns(example):
     pytest.importorskip("stable_baselines3")
-    assert_beats_flat_and_keeps_the_contract(example("sb3_ppo.py", "40000")["PPO"], 0.1)
+    assert_beats_flat_and_keeps_the_contract(example("sb3_batch.py", "40000")["PPO"], 0.1)
 
 
 def test_torch_loop_learns(example):

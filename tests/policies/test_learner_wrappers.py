@@ -55,8 +55,9 @@ def test_a_learner_gets_the_inputs_and_rewards_of_our_own(wrap, river):
         assert reward == rewards[0]
 
 
-def test_the_ends_of_the_action_are_the_releases_that_the_ramps_and_limits_allow(river):
-    env = AllowedActions(make(river, contract_guard=False))
+@pytest.mark.parametrize("options", [{"contract_guard": False}, {"constrained": True}])
+def test_without_a_guard_the_action_spans_all_that_the_ramps_and_limits_allow(options, river):
+    env = both(make(river, **options))
     env.reset(seed=0)
     flows_m3s = [env.step([action])[4]["release_m3"][0] / 3600 for action in [-1] * 6 + [1] * 4 + [-1, 0]]
     assert flows_m3s[5:] == pytest.approx([10, 40, 70, 100, 100, 80, 80], rel=1e-5)
@@ -84,7 +85,7 @@ def test_both_kinds_of_batch_step_as_a_single_environment_does_to_the_last_obser
 
 @pytest.mark.parametrize("name", ["CascadeDay", "CascadeMonth", "GlenCanyon", "Peaker", "Seasonal"])
 def test_a_task_plays_under_them_and_pickles(name, colorado_files):
-    env = both(gym.make(f"hydrofpv/{name}-v0", split="validation"))
+    env = both(gym.make(f"hydrofpv/{name}-v1"))
     env.reset(seed=0)
     env.action_space.seed(0)
     for _ in range(20):
@@ -113,6 +114,15 @@ def test_a_task_plays_under_them_and_pickles(name, colorado_files):
 def test_an_environment_that_they_would_misread_is_refused(build, cause, river):
     with pytest.raises(InputError, match=cause):
         build(make(river))
+
+
+def test_they_leave_the_obligation_to_a_constrained_agent(river):
+    env = both(make(river, constrained=True))
+    env.reset(seed=0)
+    steps = [env.step([-1.0])[4] for _ in range(48)]
+    released_m3 = sum(info["release_m3"][0] for info in steps)
+    assert steps[-1]["release_m3"][0] == pytest.approx(10 * 3600)
+    assert sum(info["cost"] for info in steps) == pytest.approx(1 - released_m3 / (50 * 48 * 3600))
 
 
 def test_a_bad_action_is_refused(river):
