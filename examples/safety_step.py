@@ -1,12 +1,14 @@
 """The constrained track with Safety-Gymnasium's step, which returns the cost as the third of six values."""
 
+from typing import Any
+
 import gymnasium as gym
 
 import hydrofpv_env  # noqa: F401
 
 
-class CostInStep(gym.Wrapper):
-    def step(self, action):
+class CostInStep(gym.Wrapper[Any, Any, Any, Any]):
+    def step(self, action: Any) -> Any:
         obs, reward, terminated, truncated, info = self.env.step(action)
         return obs, reward, info["cost"], terminated, truncated, info
 

@@ -184,7 +184,7 @@ class Simulator:
             return step
         write, outlooks = None, self._outlooks
         if self._ahead is not None:
-            known = self._ahead, self.bundles[2]
+            known: tuple[Any, ...] = self._ahead, self.bundles[2]
             write = functools.partial(entry_point(write_ahead, *known, self.outputs()[0], 0, 0), *known)
 
         def with_outlook(obs: Observations, *others: Any) -> int:

@@ -23,6 +23,8 @@ require_extra("multi", "pettingzoo")
 from pettingzoo import ParallelEnv  # noqa: E402
 
 CREDITS = ("shared", "individual")
+# The keys of `info` that are the same for every agent.
+SHARED_KEYS: tuple[str, ...] = ("price", "episode_index", "gain_unit")
 
 Infos = dict[str, dict[str, float]]
 
@@ -151,7 +153,7 @@ class HydroParallelEnv(ParallelEnv):  # type: ignore[misc]
             "cost": info["deviation_m3"] / cost_unit_m3,
             **{key: info[key] for key in PLANT_KEYS},
         }
-        shared = {key: info[key] for key in ("price", "episode_index", "gain_unit") if key in info}
+        shared = {key: info[key] for key in SHARED_KEYS if key in info}
         return {
             agent: {**shared, **{key: float(column[at]) for key, column in columns.items()}}
             for at, agent in enumerate(self.possible_agents)
