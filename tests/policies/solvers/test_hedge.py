@@ -151,7 +151,7 @@ def test_validation_episodes_are_not_fitted_to():
     np.testing.assert_equal(*models)
 
 
-def test_without_training_hours_only_an_inflow_that_changes_is_hedged():
+def test_without_training_hours_a_series_is_hedged_whatever_it_goes_on_to_do():
     def untrained(inflow):
         pond = POND | AT_LEAST | {"inflow_m3s": inflow}
         return build_scenario(price=PRICE[:EPISODE], episode=EPISODE, test_from="2024-01-01", plant=[pond])
@@ -159,6 +159,8 @@ def test_without_training_hours_only_an_inflow_that_changes_is_hedged():
     assert inflow_model.fit(untrained(20), 12) is None
     scenario = untrained(falling(wandering()[:EPISODE].copy()))
     assert total(runs(scenario), "penalty") < 1 < 1000 < total(runs(scenario, hedged=False), "penalty")
+    steady = untrained(pd.Series(scenario.inflow_m3[0, 0] / 3600, HOURS[:EPISODE]))
+    assert np.array_equal(inflow_model.fit(steady, 12).dry_spread, inflow_model.fit(scenario, 12).dry_spread)
 
 
 def test_a_full_lake_keeps_its_last_surprise_from_the_exact_storage_below():

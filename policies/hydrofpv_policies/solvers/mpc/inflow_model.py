@@ -113,9 +113,12 @@ def _assumed_spreads(scenario: Scenario, rows: Indices, hours: Indices) -> Float
     """Plant × hour: the least spreads. A few weeks may pass without a storm, and so understate a river.
 
     They are for an inflow that changes and has no forecast. Where the training hours are too few to tell,
-    any inflow changes that is not one constant.
+    an inflow is taken to change unless it starts at the constant that its plant states.
     """
-    seen_m3 = scenario.inflow_m3[rows] if len(rows) >= TELLING_HOURS else scenario.inflow_m3
+    seen_m3 = scenario.inflow_m3[rows]
+    if len(rows) < TELLING_HOURS:
+        stated_m3 = [SECONDS_PER_HOUR * plant.inflow_m3s for plant in scenario.site.plants]
+        seen_m3 = np.vstack([stated_m3, scenario.inflow_m3[0], seen_m3])
     is_unsure = np.fmax.reduce(seen_m3) > np.fmin.reduce(seen_m3)
     is_unsure &= scenario.inflow_forecast_m3 is None
     is_unsure[[forecast.plant for forecast in scenario.forecasts if forecast.kind == "inflow"]] = False
