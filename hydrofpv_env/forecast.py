@@ -96,9 +96,8 @@ class Forecast:
         # Hours of one week that know the same rows share their work.
         first = minute - minute // 60 % 168 * 60
         known, offset = int(np.searchsorted(self.issued, minute, "right")), (minute - first) // 60
-        return _painted(self, known, first, 168 + (744 if hours <= 744 else MAX_EPISODE_HOURS))[
-            offset : offset + hours
-        ]
+        span = 744 if hours <= 744 else max(hours, MAX_EPISODE_HOURS)
+        return _painted(self, known, first, 168 + span)[offset : offset + hours]
 
     def values_at(self, minute: int, hours: int) -> Floats:
         """The values of `rows_at`, and NaN where there is none."""

@@ -28,7 +28,7 @@ from hydrofpv_env.readers.publishers.matching import GENERAL
 from hydrofpv_env.readers.series import check_values
 from hydrofpv_env.readers.tables.column_names import names_other_kind
 from hydrofpv_env.readers.tables.table import Table
-from hydrofpv_env.readers.timing.hourly import average_by_hour, warn_of_split_hours
+from hydrofpv_env.readers.timing.hourly import AVERAGED_PRICES, average_by_hour, warn_of_split_hours
 from hydrofpv_env.readers.timing.issues import find_forecast_times
 from hydrofpv_env.readers.timing.periods import Stamps
 from hydrofpv_env.readers.timing.placing import place
@@ -294,6 +294,8 @@ def read_forecast(
             notes.caveat("Some of the files give no time of issue, so their rows count as always known.")
         check_values(rows["value"], series_kind, [file.piece for file in read], notes)
         warn_of_split_hours(rows, home, notes)
+        if kind == "price" and (rows["end_s"] - rows["start_s"] < HOUR_S).any():
+            notes.caveat(AVERAGED_PRICES)
         if rows["is_series"].all():
             result = average_by_hour(rows, home)
         else:

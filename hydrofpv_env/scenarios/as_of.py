@@ -1,4 +1,4 @@
-"""A scenario as it was known at one hour: the past as it was, and the rest of the period as expected then."""
+"""A scenario as it was known at one hour: the past as it was, and the hours ahead as expected then."""
 
 import contextlib
 import dataclasses
@@ -16,36 +16,59 @@ import pandas as pd
 from hydrofpv_env.errors import DataWarning, InputError
 from hydrofpv_env.forecast import Forecast, minutes_of
 from hydrofpv_env.kernel.history import WEEK_HOURS
-from hydrofpv_env.observation.day_ahead import price_pattern, published_hours
+from hydrofpv_env.observation.day_ahead import published_hours
 from hydrofpv_env.readers import Reading
 from hydrofpv_env.readers.notes import Notes, naming
+from hydrofpv_env.readers.timing.hourly import AVERAGED_PRICES
 from hydrofpv_env.readers.zones import get_zone
-from hydrofpv_env.scenario import LIMIT_SERIES, Episode, Scenario
+from hydrofpv_env.scenario import Episode, Scenario
 from hydrofpv_env.scenarios import BUILT_IN, load_scenario
 from hydrofpv_env.scenarios.custom import build, file
-from hydrofpv_env.scenarios.custom.alignment import HOUR, on_hours
+from hydrofpv_env.scenarios.custom.alignment import HOUR, has_steps_within_hours, on_hours
 from hydrofpv_env.scenarios.custom.periods import count_training, whole_periods
 from hydrofpv_env.scenarios.custom.schema import Outline, outline_of
 from hydrofpv_env.scenarios.custom.sources import read_price_source
-from hydrofpv_env.site import Site
-from hydrofpv_env.support.arrays import Floats
+from hydrofpv_env.scenarios.expected import STAMP, expect, warn
+from hydrofpv_env.scenarios.terms import MOST_EXTRA_HOURS, Calendar, Contracts, stated_contracts
 from hydrofpv_env.tape.build import SOLAR_FORECAST_DAYS
-from hydrofpv_env.units import SECONDS_PER_HOUR
 
 # No observation but a seasonal lake's depends on more weeks than these.
 HISTORY_WEEKS = 16
-# An inflow that is older than this is warned of.
-STALE_HOURS = 72
-# A price forecast that differs from the last week by more than this factor may be in another unit.
-ODD_LEVEL = 8.0
-STAMP = "%Y-%m-%d %H:%M"
+
+
+class Known(NamedTuple):
+    """A scenario, and by plant the volume contracts that its file states, which its episodes do not hold."""
+
+    scenario: Scenario
+    contracts_m3s: Contracts
 
 
 class Present(NamedTuple):
-    """`scenario` ends with the rest of the period as a test episode. `published` of its hours have prices."""
+    """What a plan is made from.
+
+    Attributes:
+        scenario: the past, and the expected hours of all `periods`. Its last episode is the first of those.
+        periods: the rest of the current period, and near its end the next ones.
+        published: how many hours from now have a published price.
+        planned: how many the plan covers.
+        priced: how many have a price that is published, forecast or expected for the auction.
+    """
 
     scenario: Scenario
+    periods: tuple[Episode, ...]
     published: int
+    planned: int
+    priced: int
+
+    @property
+    def row(self) -> int:
+        """The scenario's row of the plan's first hour."""
+        return self.periods[0].start
+
+    def periods_from(self, row: int) -> list[Episode]:
+        """The periods that are not over at `row`, with the first cut to start there."""
+        current, *later = (period for period in self.periods if period.rows.stop > row)
+        return [dataclasses.replace(current, start=row, hours=current.rows.stop - row), *later]
 
 
 def _stamp(at: Any) -> pd.Timestamp:
@@ -75,13 +98,16 @@ def _published_prices(at: object, source: object, folder: Path, zone: str | None
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DataWarning)
             zone = read_price_source(source, folder, None, _stamp(at) + HOUR).timezone
-        _warn(
+        warn(
             f"The scenario states no `timezone`, so its days and the market's 13:00 are on the clock of "
             f"{zone}, as the prices so far suggest. If the market keeps another, set `timezone`."
         )
     now = moment(at, zone)
     until = now + int(published_hours(pd.DatetimeIndex([now]))[0]) * HOUR
-    return dataclasses.replace(read_price_source(source, folder, zone, until), timezone=zone)
+    reading = read_price_source(source, folder, zone, until)
+    if reading.rows["used"] > reading.values.count():
+        warn(AVERAGED_PRICES)
+    return dataclasses.replace(reading, timezone=zone)
 
 
 def _require_published(price: "pd.Series[float]", now: pd.Timestamp, count: int) -> None:
@@ -99,20 +125,12 @@ def _require_published(price: "pd.Series[float]", now: pd.Timestamp, count: int)
         )
 
 
-def _hours_left(site: Site, first: pd.Timestamp, now: pd.Timestamp) -> int:
-    """To the end of the period, where periods of a number of hours count from the midnight after `first`."""
-    start = now - (site.horizon_hours + 48) * HOUR if isinstance(site.episode, str) else min(first, now)
-    hours = pd.date_range(start, now + (2 * site.horizon_hours + 48) * HOUR, freq="h")
-    periods, row = whole_periods(hours, slice(0, len(hours)), site, Notes()), (now - start) // HOUR
-    ends = [periods[0].start, *(period.rows.stop for period in periods)]
-    return min(next(end for end in ends if end > row) - row, site.horizon_hours)
-
-
-def _until(outline: Outline, at: object) -> Scenario:
+def _until(outline: Outline, at: object) -> Known:
     """The outline's scenario without any price that is unpublished at `at`. It need hold no whole episode."""
     site, notes = build.site_of(outline), Notes()
     now = moment(at, site.timezone)
-    # The state that the caller gives takes the place of the contracts.
+    contracts_m3s = stated_contracts(outline, site)
+    # The caller says what this period still owes, so a contract's series need not cover the past.
     plants = [
         keys | {"contract_mean_m3s": 0.0} if "contract_mean_m3s" in keys else keys for keys in outline.plants
     ]
@@ -122,11 +140,13 @@ def _until(outline: Outline, at: object) -> Scenario:
     if "price" in series:
         count = int(published_hours(pd.DatetimeIndex([now]))[0])
         _require_published(series["price"], now, count)
+        if has_steps_within_hours(outline.values["price"], now + count * HOUR):
+            warn(AVERAGED_PRICES)
         series["price"], first = series["price"][: now + (count - 1) * HOUR], series["price"].index[0]
     # The sunshine that is expected rests on the last days, even where the prices start today.
     if now - first < (days := pd.Timedelta(days=SOLAR_FORECAST_DAYS)):
         first -= days
-    hours = pd.date_range(first, now + (site.horizon_hours + 48) * HOUR, freq="h")
+    hours = pd.date_range(first, now + (site.horizon_hours + MOST_EXTRA_HOURS) * HOUR, freq="h")
     values = {
         name: on_hours(name, each, "price" if name == "price" else "flow", hours, notes)
         for name, each in series.items()
@@ -138,7 +158,9 @@ def _until(outline: Outline, at: object) -> Scenario:
     scenario = build.compose(
         outline, site, build.sunshine_of(outline, site, notes), hours, values, years, len(years), notes
     )
-    return scenario if site.episode == "year" else _with_training(scenario, past.stop, outline.test_from)
+    if site.episode != "year":
+        scenario = _with_training(scenario, past.stop, outline.test_from)
+    return Known(scenario, contracts_m3s)
 
 
 def _with_training(scenario: Scenario, row: int, test_from: pd.Timestamp | None) -> Scenario:
@@ -154,12 +176,12 @@ def _with_training(scenario: Scenario, row: int, test_from: pd.Timestamp | None)
     return scenario.replace(episodes=(stand_in, *training))
 
 
-def known_scenario(source: str | Path | Scenario | Mapping[str, Any], at: object, **options: Any) -> Scenario:
+def known_scenario(source: str | Path | Scenario | Mapping[str, Any], at: object, **options: Any) -> Known:
     """A built-in scenario or a `Scenario` as it is. A file, or `build_scenario`'s keys, as known at `at`."""
     if not isinstance(source, Mapping) and (
         isinstance(source, Scenario) or source in BUILT_IN or not Path(source).is_file()
     ):
-        return load_scenario(source, **options)
+        return Known(load_scenario(source, **options), {})
     for name in options:
         raise InputError(f"Unknown argument {name!r}: a scenario file takes no options for a plan.")
     if isinstance(source, Mapping):
@@ -168,131 +190,74 @@ def known_scenario(source: str | Path | Scenario | Mapping[str, Any], at: object
         return _until(file.read_outline(Path(source), partial(_published_prices, at)), at)
 
 
-def _repeated(series: Floats, row: int, days: int) -> Floats:
-    """Each plant's series up to `row` or its last value, and from there its mean day of the `days` before."""
-    result = series.copy()
-    for column in result.T:
-        known = np.flatnonzero(~np.isnan(column[:row]))
-        start = known[-1] + 1 if len(known) else row
-        before = pd.Series(column[max(start - 24 * days, 0) : start][::-1])
-        day = before.groupby(before.index % 24).mean().reindex(range(24)).fillna(0.0).to_numpy()[::-1]
-        column[start:] = np.resize(day, len(column) - start)
-    return result
+def _require_prices(scenario: Scenario, now: pd.Timestamp, row: int, count: int) -> None:
+    is_inside = 0 < row < len(scenario.hours) and not np.isnan(scenario.price[row])
+    nearby = slice(row, row + count) if is_inside else slice(None)
+    _require_published(pd.Series(scenario.price[nearby], scenario.hours[nearby]), now, count)
 
 
-def _expected(
-    scenario: Scenario, series: dict[str, Floats], hours: pd.DatetimeIndex, row: int, published: int
-) -> None:
-    """Replace what was not known at `row` by what was expected, in `series`."""
-    minute, rest = minutes_of(hours[row : row + 1])[0], len(hours) - row
-    price, inflow = series["price"], series["inflow_m3"]
-    pattern = price_pattern(price, row, row + published)
-    price[row + published :] = np.resize(pattern, rest)[published:]
-    for name in {"solar_factor", "open_water_m3", "saved_m3_per_mw"} & set(series):
-        series[name] = _repeated(series[name], row, SOLAR_FORECAST_DAYS)
-    for name in set(LIMIT_SERIES) & set(series):
-        if np.isnan(series[name][row:]).any():
-            _warn(f"{name}s ends before the period does, and its last day stands for the rest.")
-        series[name] = pd.DataFrame(_repeated(series[name], len(hours), 1)).ffill().bfill().to_numpy()
-    newest = [np.flatnonzero(~np.isnan(column[: max(row, 1)])).max(initial=-1) for column in inflow.T]
-    if min(newest) < 0 and np.isnan(inflow[row]).any():
-        raise InputError(f"No inflow is known by {hours[row]:{STAMP}}.")
-    for at, last in enumerate(newest):
-        inflow[last + 1 :, at] = inflow[last if last >= 0 else row, at]
-    if 0 <= min(newest) < row - STALE_HOURS:
-        _warn(f"The last inflow is that of {hours[min(newest)]:{STAMP}}, and the plan takes it to go on.")
-    if "inflow_forecast_m3" in series:
-        shown = series["inflow_forecast_m3"]
-        shown[row:] = pd.DataFrame(shown[row:]).ffill().fillna(pd.DataFrame(inflow[row:])).to_numpy()
-        shown[:row], inflow[row:] = np.where(np.isnan(shown[:row]), inflow[:row], shown[:row]), shown[row:]
-    for forecast in scenario.forecasts:
-        values, at = forecast.values_at(minute, rest), forecast.plant or 0
-        if forecast.kind == "price":
-            target, values = price[row + published :], forecast.prices_at(minute, rest, pattern)[published:]
-        elif forecast.kind == "inflow":
-            target, values = inflow[row:, at], np.asarray(pd.Series(SECONDS_PER_HOUR * values).ffill())
-        else:
-            target, values = series["solar_factor"][row:, at], values / scenario.site.plants[at].fpv_mw
-        if forecast.kind == "price" and not np.isnan(values).all():
-            level, recent = np.nanmean(np.abs(values)), np.abs(pattern).mean()
-            if not recent / ODD_LEVEL <= level <= recent * ODD_LEVEL:
-                _warn(
-                    f"The price forecast averages {level:.4g}, and the last week {recent:.4g}. "
-                    "Check its unit."
-                )
-        np.copyto(target, values, where=~np.isnan(values))
-        if np.isnan(values[:1]).any():
-            start = hours[row + published * (forecast.kind == "price")]
-            _warn(f"The {forecast.kind} forecast has no value for {start:{STAMP}} that was issued in time.")
+def _published_count(scenario: Scenario, now: pd.Timestamp, row: int, left: int) -> int:
+    """The hours from `now` with a published price. A scenario's data may end with the period."""
+    published = int(published_hours(pd.DatetimeIndex([now]))[0])
+    _require_prices(scenario, now, row, min(published, left))
+    given = int(np.append(np.isnan(scenario.price[row : row + published]), True).argmax())
+    if given < published:
+        warn(f"The prices stop at {now + given * HOUR:{STAMP}}, though the market has published later ones.")
+    return given
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=5)
+def _auction_end(now: pd.Timestamp, published: int) -> int:
+    """The hours from `now` to the end of the first day that lacks a price."""
+    hours = pd.date_range(now + published * HOUR, periods=26, freq="h")
+    return published + int((hours.day == hours.day[0]).sum())
 
 
-def present(scenario: Scenario, at: object, forecasts: tuple[Forecast, ...] = ()) -> Present:
+def present(known: Known, at: object, forecasts: tuple[Forecast, ...] = (), auction: bool = False) -> Present:
     """The scenario as it was known at `at`. `forecasts` replace its own of the same kind and plant."""
-    site, known = scenario.site, scenario.hours
-    if not known.is_monotonic_increasing:
+    scenario = known.scenario
+    site, known_hours = scenario.site, scenario.hours
+    if not known_hours.is_monotonic_increasing:
         raise InputError(
             f"Scenario {scenario.name!r} joins several markets. A plan needs a scenario with one."
         )
     # Hours without a zone know no change of the clocks, so a time without an offset is taken as it is.
-    local = moment(at, str(known.tz or (site.timezone if _stamp(at).tz else "UTC")))
-    now = local.tz_localize(None) if known.tz is None else local
-    published, row = int(published_hours(pd.DatetimeIndex([now]))[0]), int(known.searchsorted(now))
-    listed = next(
-        (each for each in scenario.episodes if each.start <= row < each.rows.stop and each.label), None
-    )
-    left = listed.rows.stop - row if listed else None
-    nearby = (
-        slice(None)
-        if not 0 < row < len(known) or np.isnan(scenario.price[row])
-        else slice(row, row + published)
-    )
-    _require_published(
-        pd.Series(scenario.price[nearby], known[nearby]), now, min(published, left or published)
-    )
-    left = left or _hours_left(site, known[min(each.start for each in scenario.episodes)], now)
-    published = min(published, left)
+    local = moment(at, str(known_hours.tz or (site.timezone if _stamp(at).tz else "UTC")))
+    now = local.tz_localize(None) if known_hours.tz is None else local
+    row = int(known_hours.searchsorted(now))
+    _require_prices(scenario, now, row, 1)
+    calendar = Calendar(scenario, known.contracts_m3s, now)
+    published = _published_count(scenario, now, row, calendar.period_at(row).hours)
+    planned = _auction_end(now, published) if auction else published
+    periods = calendar.periods_for(planned)
 
     # Whole weeks are cut, so that the summaries of prices are renewed in the same hours as in the scenario.
     first = 0 if site.episode == "year" else max(row // WEEK_HOURS - HISTORY_WEEKS, 0) * WEEK_HOURS
-    hours = pd.DatetimeIndex(known[first:row].append(pd.date_range(now, periods=left, freq="h")))
+    end = periods[-1].rows.stop
+    hours = pd.DatetimeIndex(known_hours[first:row].append(pd.date_range(now, periods=end - row, freq="h")))
     series: dict[str, Any] = {}
     for name, values in scenario.series().items():
         series[name] = np.full((len(hours), *values.shape[1:]), np.nan)
-        series[name][: len(values) - first] = values[first : row + left]
-    minute = minutes_of(hours[-left:])[0]
-    given = (each.on_clock(site.timezone) if known.tz is None else each for each in forecasts)
+        series[name][: len(values) - first] = values[first:end]
+    minute = minutes_of(hours[row - first :])[0]
+    given = (each.on_clock(site.timezone) if known_hours.tz is None else each for each in forecasts)
     chosen = {(each.kind, each.plant): each.known_by(minute) for each in (*scenario.forecasts, *given)}
     scenario = scenario if not chosen else scenario.replace(forecasts=tuple(chosen.values()))
-    _expected(scenario, series, hours, row - first, published)
+    filled, priced = expect(scenario, series, hours, row - first, published, planned)
     if np.isfinite(series["price"][: row - first]).sum() < WEEK_HOURS:
-        _warn(
+        warn(
             f"There is less than a week of prices before {now:{STAMP}}, so the water value is a rough guess."
         )
 
-    due_m3 = listed.due_m3 if listed else tuple(plant.storage_due_m3 or 0.0 for plant in site.plants)
-    rest = Episode(
-        "plan", "test", row - first, left, tuple(plant.storage_initial_m3 for plant in site.plants), due_m3
-    )
+    periods = [dataclasses.replace(period, start=period.start - first) for period in periods]
     past = [
         each
         for each in scenario.episodes
         if site.episode == "year" and each.label and each.rows.stop <= row and each.split != "test"
     ]
-    return Present(
-        Scenario(
-            site,
-            hours,
-            episodes=(*past, rest),
-            synthetic=scenario.synthetic,
-            forecasts=scenario.forecasts,
-            **series,
-        ),
-        published,
+    expected = Scenario(
+        site, hours, episodes=(*past, periods[0]), synthetic=scenario.synthetic, forecasts=filled, **series
     )
+    return Present(expected, tuple(periods), published, planned, priced)
 
 
 def training_before(known: Scenario, now: Scenario) -> Scenario:

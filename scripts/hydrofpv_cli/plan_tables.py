@@ -12,11 +12,11 @@ from hydrofpv_policies.daily.schedule import Plan
 
 
 def printed(plan: Plan) -> list[Table | str]:
-    money, last = plan.currency, plan.schedule["time"].iloc[-1]
+    money = plan.currency
     hours = {
         "Hour": lambda row: f"{row.time:%Y-%m-%d %H:%M}",
         "Plant": lambda row: row.plant,
-        f"Price, {money}/MWh": lambda row: f"{row.price:,.2f}",
+        f"Price, {money}/MWh": lambda row: f"~{row.price:,.2f}" if row.expected else f"{row.price:,.2f}",
         "Release, m³/s": lambda row: f"{row.release_m3s:,.2f}",
         "Hydro, MWh": lambda row: f"{row.hydro_mwh:,.2f}",
         "FPV, MWh": lambda row: f"{row.fpv_mwh:,.2f}",
@@ -40,11 +40,9 @@ def printed(plan: Plan) -> list[Table | str]:
         ),
         f"Expected revenue in these hours: {plan.expected_revenue:,.0f} {money}.",
     ]
-    if last + pd.Timedelta(hours=1) == plan.period_end:
-        parts.append(
-            f"The period ends here. Plan the next from {plan.period_end:%Y-%m-%dT%H:%M}, with its contract."
-        )
-    return parts
+    if plan.schedule["expected"].any():
+        parts.insert(1, "A price with ~ is expected. The bids for those hours are due before the auction.")
+    return [*parts, *plan.notes]
 
 
 def write_table(frame: pd.DataFrame, path: Path) -> None:

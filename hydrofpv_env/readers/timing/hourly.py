@@ -22,6 +22,7 @@ _1920_S = -50 * 365 * DAY_S
 
 # A price moves from hour to hour. A river moves slowly, and a daily gauge misses whole days.
 SHORT_GAP_HOURS = {"price": 3, "flow": 72}
+AVERAGED_PRICES = "Prices of quarter-hours, or of other parts of an hour, were averaged to hours."
 
 
 @dataclass(frozen=True)

@@ -61,6 +61,17 @@ def _is_hourly(series: "pd.Series[float]", zone: dt.tzinfo) -> bool:
     )
 
 
+def has_steps_within_hours(series: object, until: pd.Timestamp | None = None) -> bool:
+    """Whether a caller's series has values less than an hour apart, before `until`."""
+    index = getattr(series, "index", None)
+    if not isinstance(index, pd.DatetimeIndex):
+        return False
+    if until is not None:
+        index = index[index < (until if index.tz else until.tz_localize(None))]
+    times = index.unique().sort_values()
+    return bool((times[1:] - times[:-1] < HOUR).any())
+
+
 def describe(spans: Mapping[str, Span]) -> str:
     """Each series with its span."""
     parts = [f"{name} covers {span}" for name, span in spans.items()]

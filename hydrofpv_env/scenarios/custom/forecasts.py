@@ -1,6 +1,7 @@
 """A scenario's forecasts, from a number, a Series, a table of rows or a file."""
 
 import datetime as dt
+import warnings
 from collections.abc import Mapping
 from numbers import Real
 from os import PathLike
@@ -9,14 +10,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hydrofpv_env.errors import InputError
+from hydrofpv_env.errors import DataWarning, InputError
 from hydrofpv_env.forecast import ALWAYS, Forecast, from_hourly, minutes_of
 from hydrofpv_env.readers.forecasts import converted, read_forecast, unit_in_name
 from hydrofpv_env.readers.notes import Notes, listing, naming, option
 from hydrofpv_env.readers.options import FORECAST_OPTIONS, Options
+from hydrofpv_env.readers.timing.hourly import AVERAGED_PRICES
 from hydrofpv_env.readers.timing.row_lengths import row_ends, volume_spans_s
 from hydrofpv_env.readers.zones import get_zone
-from hydrofpv_env.scenarios.custom.alignment import hourly
+from hydrofpv_env.scenarios.custom.alignment import HOUR, has_steps_within_hours, hourly
 from hydrofpv_env.scenarios.custom.sources import source_parts
 
 TIME_COLUMNS = ("issued", "start", "end")
@@ -79,6 +81,11 @@ def _of_rows(kind: str, plant: int | None, rows: pd.DataFrame) -> Forecast:
     return Forecast(kind, plant, *(rows[name].to_numpy() for name in (*TIME_COLUMNS, "value")))
 
 
+def _warn_if_averaged(kind: str, is_averaged: bool) -> None:
+    if kind == "price" and is_averaged:
+        warnings.warn(f"The price forecast: {AVERAGED_PRICES}", DataWarning, stacklevel=3)
+
+
 def forecast_of(
     kind: str,
     plant: int | None,
@@ -103,5 +110,8 @@ def forecast_of(
             span = np.array([ALWAYS]), np.array([ALWAYS]), np.array([-ALWAYS])
             return Forecast(kind, plant, *span, np.array([float(given)]))
         if isinstance(given, pd.DataFrame) and given.shape[1] > 1:
-            return _of_rows(kind, plant, _frame_rows(kind, given, zone, currency))
+            rows = _frame_rows(kind, given, zone, currency)
+            _warn_if_averaged(kind, bool((rows["end"] - rows["start"] < HOUR).any()))
+            return _of_rows(kind, plant, rows)
+        _warn_if_averaged(kind, has_steps_within_hours(given))
         return from_hourly(kind, plant, hourly("its series", given, zone))

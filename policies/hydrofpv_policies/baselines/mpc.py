@@ -35,7 +35,7 @@ class Mpc(CausalPolicy):
 
     def __init__(self, layout: Layout, hedge: InflowModel | None = None) -> None:
         super().__init__(layout)
-        self.river, self._hedge = RiverPlanner(self.reader, hedge), hedge
+        self.river, self.hedge = RiverPlanner(self.reader, hedge), hedge
         # Only the program keeps a margin to a final storage.
         owes_storage = (
             plant.storage_due_m3 is not None and not plant.owes_nothing for plant in layout.site.plants
@@ -78,7 +78,7 @@ class Mpc(CausalPolicy):
         return self.releases_given(view, *self.later(view))
 
     def releases_given(self, view: View, curves: Floats, usable: Floats) -> Floats:
-        wanted, _, fits = self._one_by_one(view, curves, usable)
+        wanted, fits = self._one_by_one(view, curves, usable)
         if not fits.all():
             planned = self.river.first_releases(view, np.flatnonzero(~fits), np.maximum(curves, 0.0), usable)
             for env, releases in planned:
@@ -88,27 +88,17 @@ class Mpc(CausalPolicy):
             return np.where(view.plants["has_target"], wanted, within_guard(view, wanted))
         return wanted
 
-    def water_values(self, view: View) -> Floats:
-        """Per plant of one environment: what a further m³ would earn, with prices in the view's units."""
-        curves, usable = self.later(view)
-        _, theta, fits = self._one_by_one(view, curves, usable)
-        if fits[0] and len(view.plants) == 1:
-            return np.asarray(theta[0])
-        return self.river.water_values(view, np.maximum(curves, 0.0), usable)
-
-    def _one_by_one(
-        self, view: View, curves: Floats, usable: Floats
-    ) -> tuple[Floats, Floats, NDArray[np.bool_]]:
-        """This hour's releases and water prices with each plant on its own, and where they will do."""
+    def _one_by_one(self, view: View, curves: Floats, usable: Floats) -> tuple[Floats, Flags]:
+        """This hour's releases with each plant on its own, and where they will do."""
         if self._needs_program or not support.PLANT_BY_PLANT.takes(self.reader.layout.features):
-            return view.owed_m3 / view.hours_left[:, None], 0 * view.owed_m3, np.zeros(len(view.obs), bool)
-        paths, theta = self.plans(view, (curves, usable))
+            return view.owed_m3 / view.hours_left[:, None], np.zeros(len(view.obs), bool)
+        paths, _ = self.plans(view, (curves, usable))
         fits, needs_inflow = self._fits(view, paths, view.known_inflow_m3)
-        if self._hedge is not None and (fits & needs_inflow).any() and margins.has_obligation(self.reader):
+        if self.hedge is not None and (fits & needs_inflow).any() and margins.has_obligation(self.reader):
             offered = view.known_inflow_m3.take(np.arange(view.hours_left.max()), axis=2, mode="clip")
-            (dry_m3,) = self._hedge.inflow_m3(offered, [-self.river.spreads])
+            (dry_m3,) = self.hedge.inflow_m3(offered, [-self.river.spreads])
             fits &= self._fits(view, paths, dry_m3)[0]
-        return paths[:, :, 0].copy(), theta, fits
+        return paths[:, :, 0].copy(), fits
 
     def _fits(self, view: View, paths: Floats, inflow_m3: Floats) -> tuple[Flags, Flags]:
         state = view.storage_m3, view.release_m3, view.owed_m3, view.hours_left, view.known_hours

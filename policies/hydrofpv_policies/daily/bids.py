@@ -1,5 +1,6 @@
-"""An hour's bid curve: the output to offer at each price, at the value of water and around the schedule."""
+"""The bid curve of an hour that stands alone: the output to offer at each price, at the value of water."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +9,32 @@ from hydrofpv_env.kernel.jit import call
 from hydrofpv_env.kernel.records import Record
 from hydrofpv_env.support.arrays import Floats
 from hydrofpv_env.tape.formulas import line_room_mwh
+from hydrofpv_policies.policy import actions_for, releases_for
 from hydrofpv_policies.solvers import curve_segments as p
+from hydrofpv_policies.view import View
 
 # Every curve starts at this price, or below the hour's own. Bids beside the schedule's keep a tick from it.
 FLOOR, TICK = -500.0, 0.01
+# A release and its hydro energy.
+Corner = tuple[float, float]
+
+
+class Bid(NamedTuple):
+    """What to offer from `price` up to the next bid's, and the release that makes it."""
+
+    price: float
+    hydro_mw: float
+    fpv_mw: float
+    release_m3: float
+
+    @property
+    def mw(self) -> float:
+        return self.hydro_mw + self.fpv_mw
+
+
+def floor_below(price: float) -> float:
+    """Where the curve of an hour with this price starts."""
+    return min(FLOOR, price - 1)
 
 
 class Hour(NamedTuple):
@@ -38,24 +61,19 @@ def _outputs(plant: Record, hour: Hour) -> Floats:
     return np.column_stack(flows)
 
 
-def _steps(
-    points: Floats, start: tuple[float, float], water_cost: float, sign: int
-) -> list[tuple[float, float]]:
-    """Up or down the curve's hull from a point: the price at which each corner pays, and its energy."""
+def _steps(points: Floats, start: Corner, water_cost: float, sign: int) -> list[tuple[float, Corner]]:
+    """Up or down the curve's hull from a point: the price at which each corner pays, and the corner."""
     (release, energy), steps = start, []
     while len(beyond := points[sign * (points[:, 1] - energy) > 1e-5 * points[:, 1].max()]):
         prices = water_cost * (beyond[:, 0] - release) / (beyond[:, 1] - energy)
         best = np.lexsort((-sign * beyond[:, 1], np.round(sign * prices, 9)))[0]
         release, energy = beyond[best]
-        steps.append((float(prices[best]), float(energy)))
+        steps.append((float(prices[best]), (float(release), float(energy))))
     return steps
 
 
-def curve(plant: Record, hour: Hour, water_cost: float) -> list[tuple[float, float, float]]:
-    """Rising rows of price, hydro MW and FPV MW. Each holds from its price up to the next.
-
-    `water_cost` is what a m³ released here gives up. The row at the hour's own price is the schedule.
-    """
+def curve(plant: Record, hour: Hour, water_cost: float) -> list[Bid]:
+    """Rising bids, where a m³ released gives up `water_cost`. The hour's own price gives the schedule."""
     sun = min(hour.solar_mwh, plant["line_mwh"])
     points, price = _outputs(plant, hour), hour.price
     nearest = points[np.abs(points[:, 0] - hour.release_m3).argmin()]
@@ -63,20 +81,32 @@ def curve(plant: Record, hour: Hour, water_cost: float) -> list[tuple[float, flo
     anchor = (hour.release_m3, hour.hydro_mwh) if price >= 0 else (nearest[0], nearest[1])
     down, up = (_steps(points, anchor, max(water_cost, 0.0), sign) for sign in (-1, 1))
     # Going down, a step's price is the one from which the corner before it pays.
-    levels = [anchor[1], *(energy for _, energy in down)]
-    offers = [(0.0, levels[-1])]
+    corners = [anchor, *(corner for _, corner in down)]
+    offers = [(0.0, corners[-1])]
     offers += [
-        (min(max(worth, 0.0), max(price, 0.0)), level)
-        for (worth, _), level in zip(down, levels, strict=False)
+        (min(max(worth, 0.0), max(price, 0.0)), corner)
+        for (worth, _), corner in zip(down, corners, strict=False)
     ][::-1]
-    offers += [(max(worth, max(price, 0.0) + TICK), energy) for worth, energy in up]
-    rows = {at: (energy, sun) for at, energy in offers}
-    forced = 0.0 if plant["bypass"] else min(levels[-1], hour.hydro_mwh)
-    rows |= {min(FLOOR, price - 1): (forced, 0.0), price: (hour.hydro_mwh, hour.fpv_mwh)}
-    bids: list[tuple[float, float, float]] = []
-    for at, (hydro, fpv) in sorted(rows.items()):
-        total = hydro + fpv
-        rises = not bids or total > sum(bids[-1][1:]) + 1e-9
-        if at == price or (rises and (at > price or total <= hour.hydro_mwh + hour.fpv_mwh)):
-            bids.append((float(at), float(hydro), float(fpv)))
+    offers += [(max(worth, max(price, 0.0) + TICK), corner) for worth, corner in up]
+    rows = {at: Bid(at, energy, sun, release) for at, (release, energy) in offers}
+    floor = floor_below(price)
+    rows[floor] = Bid(floor, 0.0, 0.0, corners[-1][0])
+    rows[price] = Bid(price, hour.hydro_mwh, hour.fpv_mwh, hour.release_m3)
+    bids: list[Bid] = []
+    for at, bid in sorted(rows.items()):
+        rises = not bids or bid.mw > bids[-1].mw + 1e-9
+        if at == price or (rises and (at > price or bid.mw <= rows[price].mw)):
+            bids.append(bid)
     return bids
+
+
+def hour_of(view: View, price: float, solar_mwh: float, done: Mapping[str, float]) -> Hour:
+    """A lone plant's hour, with what it could do after `view` and keep its obligation."""
+    (plant,) = view.plants
+    extremes = (
+        actions_for(view, np.full((1, 1), wanted), guard=True) for wanted in (0.0, plant["release_max"])
+    )
+    reached = [releases_for(view, action).item() for action in extremes]
+    low, high = np.clip(reached, plant["release_min"], plant["release_max"])
+    scheduled = done["release_m3"], done["hydro_mwh"], done["fpv_mwh"]
+    return Hour(price, *scheduled, solar_mwh, view.mwh_per_m3.item(), low, high, plant["turbine_max"])

@@ -26,10 +26,13 @@ class Plan:
 
     Attributes:
         schedule: a row per hour and plant. `storage_m3` and `owed_m3` are those at the hour's end.
-        bids: per hour and plant, the output `mw` to offer from each `price` up to the next.
+            `expected` marks the hours whose price is not published yet.
+        bids: per hour and plant, the output `mw` to offer from each `price` up to the next, and the
+            `release_m3s` that makes it. `expected` marks the hours that are still to be auctioned.
         plants: a row per plant, with the value of its water and what is left of its obligation.
-        period_end: when the obligations fall due.
+        period_end: when the obligations fall due, of the period in which the schedule ends.
         warnings: all that was warned of.
+        notes: hints that need no action.
     """
 
     scenario: str
@@ -41,6 +44,7 @@ class Plan:
     plants: pd.DataFrame
     expected_revenue: float
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """What `hydrofpv plan --json` writes."""
@@ -57,6 +61,7 @@ class Plan:
             "schedule": _records(self.schedule),
             "bids": _records(self.bids),
             "warnings": list(self.warnings),
+            "notes": list(self.notes),
         }
 
     def figure(self) -> "Figure":
@@ -71,6 +76,9 @@ class Plan:
         totals = self.schedule.groupby("time").agg({"price": "first", "hydro_mwh": "sum", "fpv_mwh": "sum"})
         edges = pd.DatetimeIndex([*totals.index, totals.index[-1] + hour]).tz_localize(None).to_numpy()
         price.stairs(totals["price"], edges, baseline=None, color="0.15")
+        if expected := self.schedule["time"][self.schedule["expected"]].nunique():
+            price.axvspan(edges[-1 - expected], edges[-1], color="0.92", zorder=0, label="expected prices")
+            price.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 1), borderpad=0)
         output.stairs(totals["hydro_mwh"] + totals["fpv_mwh"], edges, fill=True, color="#f0b429", label="FPV")
         output.stairs(totals["hydro_mwh"], edges, fill=True, color="#2b6cb0", label="hydro")
         output.legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 1), borderpad=0)

@@ -55,6 +55,15 @@ def command(
     ] = None,
     inflow_forecast: Annotated[list[str] | None, per_plant("In m³/s; - for none.", "FILE")] = None,
     solar_forecast: Annotated[list[str] | None, per_plant("FPV output in MW; - for none.", "FILE")] = None,
+    auction: Annotated[
+        bool, typer.Option("--auction", help="Also plan and bid for the first day without published prices.")
+    ] = False,
+    submitted: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FILE", help="The --bids of an earlier --auction, to deliver. It may be repeated."
+        ),
+    ] = None,
     *,
     layout: reading_flags.Given,
     json_file: options.Json = None,
@@ -88,6 +97,8 @@ def command(
         "price_forecast": next(iter(sources["price"]), None),
         "inflow_forecast_m3s": sources["inflow"],
         "solar_forecast_mw": sources["solar"],
+        "auction": auction,
+        "submitted": submitted,
     }
     rules: dict[str, Any] = options.environment(env)
     for key in arguments.keys() & rules.keys():

@@ -59,3 +59,26 @@ def river():
         return {"price": price, "plant": plants[kind], "test_from": "2023-10-01", **changes}
 
     return keys
+
+
+@pytest.fixture(scope="session")
+def stairs():
+    """Makes the keys of ponds with these changes. Each local day has the prices 30, 32 … 76 once."""
+    hours = pd.date_range("2023-08-18", "2024-01-05", freq="h", tz="Europe/Warsaw")
+    price = pd.Series(30.0 + 2 * ((hours.hour.to_numpy() + 4) % 24), hours)
+    pond = {
+        "release_max_m3s": 40,
+        "efficiency": 0.9,
+        "head_m": 100,
+        "storage_initial_m3": 2e6,
+        "storage_max_m3": 4e6,
+        "storage_final_min_m3": 2e6,
+        "inflow_m3s": 12.5,
+    }
+
+    def keys(*changes, **site):
+        plants = [pond | {"name": f"plant {at}"} | own for at, own in enumerate(changes)]
+        stated = [{key: value for key, value in plant.items() if value is not None} for plant in plants]
+        return {"price": price, "plant": stated, **site}
+
+    return keys

@@ -111,7 +111,7 @@ def sell_later(
     """Sell the longer steps' energy by a curve per plant, with the head linear around these storages.
 
     Above a step's minimum release, each of its `widths_m3` an hour earns its own of `prices`, plant × piece.
-    `release_m3` is the mean release expected.
+    Either may have a first axis by step. `release_m3` is the mean release expected.
     """
     program, first = river.program, len(river.problem.price)
     later = river.everywhere.copy()
@@ -127,6 +127,6 @@ def sell_later(
     rows = program.rows(later, -np.inf, -least)
     program.add(np.broadcast_to(rows[:, :, None], pieces.shape), 1.0, pieces)
     river.add_released(rows, -1.0)
-    lift = prices.mean(axis=1) * _slope(river, storage_m3) * np.clip(release_m3 / river.unit, 0, 1)
+    lift = prices.mean(axis=-1) * _slope(river, storage_m3) * np.clip(release_m3 / river.unit, 0, 1)
     for storage in (river.storage, earlier(river.storage)):
         program.earn(0.5 * river.lengths * lift / river.money, np.where(later, storage, ABSENT))

@@ -6,14 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrofpv_env.errors import InputError
 from hydrofpv_env.kernel.observation import OWED_BOUNDS
 from hydrofpv_env.support.arrays import Flags, Floats, Indices
 from hydrofpv_env.tape.formulas import owed_flow, summed_downstream
 from hydrofpv_policies.solvers import support
-from hydrofpv_policies.solvers.milp import beam, complementarity, objective
-from hydrofpv_policies.solvers.milp.program import Solution, Solver
-from hydrofpv_policies.solvers.milp.river_program import SHORT, SPILL, RiverProgram
+from hydrofpv_policies.solvers.milp import complementarity, objective, real_plans
+from hydrofpv_policies.solvers.milp.program import Solution
+from hydrofpv_policies.solvers.milp.river_program import RiverProgram
 from hydrofpv_policies.solvers.milp.turbines import Turbines
 from hydrofpv_policies.solvers.mpc import horizon, margins
 from hydrofpv_policies.solvers.mpc.inflow_model import InflowModel
@@ -26,22 +25,12 @@ from hydrofpv_policies.view import Reader, View
 PENALTY_FACTOR = 100
 # Upstream it costs more, up to this many times, beyond which the program would lose its precision.
 MAX_WEIGHT = 32
-# Running dry costs this share of a miss. Of equal plans, one that touches its limits least and latest wins.
-DRY_SHARE, TIE_BREAK = 0.05, 1e-4
-# A m³ through the gates costs more than one that spills at any time, and less the later it goes.
-GATE_COST = 3 * TIE_BREAK
-# A m³ of a flood costs as much more as several days of gates, which could have let it go gently.
-FLOOD_COST = 100 * GATE_COST
-DESCENT_ROUNDS, PENALTY_ROUNDS = 3, 40
 # Water above a least final storage is worth at least this share of what it would typically earn.
 RESERVE = 0.03
-# Zones are searched for if the relaxed plan leaves one open within this many hours, and this finely.
-ZONE_HOURS, ZONE_LEVELS = 12, 20
+# Zones are searched for if the relaxed plan leaves one open within this many hours.
+ZONE_HOURS = 12
 # What the search over a pond's storage may lose in an hour, as a share of a typical one's revenue.
 POND_TOLERANCE = 0.02
-# A water value above this share of the fine is set by it. For up to this many plants, it is then taken again
-# this share of an hour's largest release away.
-FINED, MOST_NUDGES, NUDGE = 3 / PENALTY_FACTOR, 20, 1e-3
 
 
 class Posed(NamedTuple):
@@ -134,45 +123,8 @@ class RiverPlanner:
 
     def _solved(self, river: RiverProgram, turbines: Turbines) -> Floats | None:
         solver = river.program.solver(presolve="off")
-        plan = relaxed = solver.solve()
-        if relaxed is not None and turbines.undecided(relaxed)[:ZONE_HOURS].any():
-            plan = relaxed = _with_zones(river, turbines, solver, relaxed)
-        if relaxed is not None and not complementarity.is_real(river, relaxed):
-            plan = complementarity.descend(river, solver, _real_slacks(river, relaxed), DESCENT_ROUNDS)
-            if plan is None or river.penalty(plan) > river.penalty(relaxed) + 1e-2:
-                penalised = complementarity.penalty_method(river, solver, relaxed, PENALTY_ROUNDS)
-                other = complementarity.descend(river, solver, _real_slacks(river, penalised), DESCENT_ROUNDS)
-                plan = max(filter(None, (plan, other)), key=lambda each: each.gain, default=penalised)
-            if self._has_gates and (plan.values[river.flooded] > complementarity.DUST).any():
-                # A lake that spills until late can only come down by a flood.
-                level = complementarity.descend(river, solver, np.zeros(river.slack.shape, bool), 1)
-                plan = level if level is not None and level.gain > plan.gain else plan
+        plan = real_plans.real_plan(river, turbines, solver, ZONE_HOURS, self._has_gates)
         return None if plan is None else _first_releases(river, plan)
-
-    def water_values(self, view: View, curves: Floats, usable: Floats) -> Floats:
-        """Per plant of one environment: the gain from a further m³ in its lake, and in any contract."""
-        envs = np.array([0])
-        posed = self._posed(view, envs, curves, usable, self._inflows(view, envs))
-        problem, values = posed.problem, self._marginal_gains(posed, view)
-        # A plan may just meet an obligation, so that a m³ more is fined and a m³ less is not, or the reverse.
-        for at in np.flatnonzero(np.abs(values) > FINED * np.min(problem.penalty))[:MOST_NUDGES]:
-            plant, due = problem.plants[at], problem.due.copy()
-            due[at] += NUDGE * plant["release_max"] * np.sign(values[at]) * (-1 if plant["has_target"] else 1)
-            values[at] = self._marginal_gains(posed._replace(problem=replace(problem, due=due)), view)[at]
-        return values
-
-    def _marginal_gains(self, posed: Posed, view: View) -> Floats:
-        river, _, hedge = self._program(posed, view.owed_m3[0])
-        solver = river.program.solver(presolve="off")
-        if solver.solve() is None:
-            raise InputError("No plan keeps the plants' limits from this state, so their water has no value.")
-        gains = solver.row_margins() * river.money
-        stored, owed = gains[river.balance[0]], gains[river.met]
-        if hedge is not None:
-            inflows = np.flatnonzero(hedge.at_risk)
-            stored += gains[hedge.balance[inflows, 0]].sum(axis=0)
-            owed += gains[hedge.met[inflows]].sum(axis=0)
-        return np.asarray((stored + owed * (view.plants["has_target"] == 0)) / river.unit)
 
     def _inflows(self, view: View, envs: Indices) -> Floats:
         """Kind × environment × plant × hour: the own inflow as expected, and any dry and wet one."""
@@ -252,16 +204,7 @@ class RiverPlanner:
         turbines = objective.sell_near(river, np.broadcast_to(level, problem.room_mwh.shape), even)
         if sales is not None and len(problem.price) < len(problem.inflow):
             objective.sell_later(river, level, *sales, even)
-        early = np.linspace(2, 1, len(river.lengths))[:, None] * river.lengths
-        river.program.earn(-TIE_BREAK * early, river.slack)
-        # Water for a later minimum must be kept now, so each of its hours counts as a single one does.
-        dry_hours = early if problem.breaks else early / river.lengths
-        river.program.earn(-DRY_SHARE * river.fines[0].min() * dry_hours, river.slack[SHORT])
-        if self._has_gates:
-            _, step, hours = problem.steps.arrivals(0, True)
-            volume = np.bincount(step, hours)[:, None]
-            river.program.earn(-GATE_COST * volume * early / river.lengths, river.gated)
-            river.program.earn(-FLOOD_COST * volume, river.flooded)
+        real_plans.charge_for_limits(river, self._has_gates)
         if surprises is None:
             return river, turbines, None
         margins.keep_room(river, surprises)
@@ -277,25 +220,3 @@ def _first_releases(river: RiverProgram, plan: Solution) -> Floats:
     has_no_ramps = np.minimum(plants["ramp_up"], plants["ramp_down"]) >= plants["release_max"]
     may_spill = is_full & has_no_ramps & (plants["has_target"] == 1) & (problem.limits is None)
     return np.asarray(np.where(may_spill, np.minimum(releases, plants["turbine_max"]), releases))
-
-
-def _with_zones(river: RiverProgram, turbines: Turbines, solver: Solver, relaxed: Solution) -> Solution:
-    """The better of two plans that pick a zone in every hour. `solver` then holds its zones."""
-    releases = beam.search(river, turbines, solver, relaxed, ZONE_LEVELS, DRY_SHARE * river.fines[0].min())
-    best = turbines.dive(solver, relaxed)
-    turbines.hold(solver, releases / river.unit)
-    if (found := solver.solve()) is not None and found.gain > best.gain:
-        return found
-    turbines.hold(solver, best.values[river.release])
-    return best
-
-
-def _real_slacks(river: RiverProgram, plan: Solution) -> Flags:
-    """The slacks that a plan would really use: a lake keeps what the plan spills, until it is full."""
-    storage, slack, plants = plan.values[river.storage], plan.values[river.slack], river.problem.plants
-    top, bottom = river.stored(plants["storage_max"]), river.stored(plants["storage_min"])
-    excess = np.maximum(storage + np.cumsum(slack[SPILL] * river.lengths, axis=0) - top, 0.0)
-    used = slack > complementarity.DUST
-    used[SPILL] = np.diff(np.maximum.accumulate(excess), axis=0, prepend=0) > complementarity.DUST
-    used[SHORT] &= storage < bottom + complementarity.DUST
-    return used
