@@ -21,8 +21,6 @@ from hydrofpv_policies.progress import silent
 from hydrofpv_policies.registry import baseline_named, make_policy
 from hydrofpv_policies.solvers.rollout import Replay
 
-pytestmark = pytest.mark.skipif(not shipped.FILE.exists(), reason=f"`{shipped.COMMAND}` has not been run")
-
 REMAKE = f"The shipped results are out of date. If that is meant, make them again: `{shipped.COMMAND}`."
 # On these tasks a single run takes seconds, so the sample leaves out policies that other tasks check.
 ONLY = {
