@@ -185,7 +185,8 @@ class Simulator:
         write, outlooks = None, self._outlooks
         if self._ahead is not None:
             known: tuple[Any, ...] = self._ahead, self.bundles[2]
-            write = functools.partial(entry_point(write_ahead, *known, self.outputs()[0], 0, 0), *known)
+            writer: Callable[..., None] = write_ahead
+            write = functools.partial(entry_point(writer, *known, self.outputs()[0], 0, 0), *known)
 
         def with_outlook(obs: Observations, *others: Any) -> int:
             ended, (first_block, stop_block, _) = step(obs, *others), others[-3:]
