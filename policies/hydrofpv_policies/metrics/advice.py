@@ -74,7 +74,7 @@ def advice(
     if score.get("record"):
         return f"It loses to flat, since {cause}. The plant may have had duties that the scenario lacks."
     remedy = (
-        "Check that env_id and wrap are those of its training, or train longer with reward='shaped' and "
+        "Check that env_id and wrap are those of its training, or train longer with reward='gain' and "
         "contract_guard=True."
     )
     return f"It loses to flat, since {cause}. {instead or remedy}"

@@ -42,7 +42,7 @@ class Recipe(Settings):
 
     contract_guard: bool = True
     # "lead" is the net revenue, plus the gain in what a lake's water is worth beyond that of its peers.
-    reward: Literal["net", "shaped", "regret", "lead"] = "shaped"
+    reward: Literal["net", "shaped", "gain", "regret", "lead"] = "shaped"
     action: ActionMode = "ramp"
     inputs: AddedLater[InputMode] = "full"
     # The agent that is kept has its last layer scaled by this, which shrinks its outputs towards zero.

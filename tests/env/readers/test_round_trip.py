@@ -158,6 +158,7 @@ def test_random_series_in_a_random_dialect_reads_back_equal(tmp_path, seed):
 def test_random_forecast_in_a_random_dialect_reads_back_equal_issue_by_issue(tmp_path, seed):
     truth = written(tmp_path / "series", seed, issues=seed % 3)
     source = {"file": tmp_path / "series", "node": truth.node}
+    warnings.filterwarnings("ignore", ".*were averaged to hours")  # as many of these dialects are
     may_date_issue = truth.has_dated_title and seed % 3 == 0
     with pytest.warns(DataWarning, match="'Exported") if may_date_issue else nullcontext():
         forecast = forecast_of("price" if truth.kind == "price" else "inflow", 0, source, truth.zone)

@@ -62,3 +62,9 @@ def test_a_run_on_a_scenario_object_resumes_only_on_the_same_data(river, tmp_pat
 
 def test_the_docstring_lists_every_argument():
     assert [name for name in inspect.signature(train).parameters if f" {name}: " not in train.__doc__] == []
+
+
+def test_a_run_learns_from_the_gain_if_it_is_asked_to(river, tmp_path):
+    agents = [train(river, out=tmp_path / name, reward=name, **TINY) for name in ("gain", "net")]
+    assert json.loads((tmp_path / "gain/run.json").read_text())["settings"]["reward"] == "gain"
+    assert not np.array_equal(agents[0].layers[0][0], agents[1].layers[0][0])
