@@ -1,7 +1,7 @@
 """Of the runs that earn the same, finds the one that sends least through the gates, and latest.
 
 Water through the gates earns nothing, so an optimum leaves open when it goes, and may let a flood go at once.
-The latest hours alone would make a flood too, so the least flood comes before all else.
+The latest hours alone would make a flood too, so a flood's peak comes before all else, and then its volume.
 """
 
 from collections.abc import Iterator
@@ -20,6 +20,8 @@ from hydrofpv_policies.solvers.rollout import Replay, Trajectory
 EARLINESS = 0.1
 # A flow below this share of the largest release is rounding.
 DUST = 1e-7
+# The program's tolerances add up to several times that in a flood's peak.
+PEAK_DUSTS = 10
 ROUNDS = 3
 
 
@@ -29,9 +31,9 @@ def spare_gates(replay: Replay, problem: Problem, run: Trajectory, rounding: flo
 
     def better_of(known: Trajectory, releases: Floats) -> Trajectory:
         tried = replay.follow(releases)
-        calmer_m3 = _flood_m3(problem, known) - _flood_m3(problem, tried)
-        less_gated = _gate_use(problem, tried) < _gate_use(problem, known) - dust
-        spares = calmer_m3 > 0 if abs(calmer_m3) > dust * len(releases) else less_gated
+        spared_m3 = _harms_m3(problem, known) - _harms_m3(problem, tried)
+        differs = np.abs(spared_m3) > dust * np.array([PEAK_DUSTS, len(releases), 1])
+        spares = differs.any() and spared_m3[differs][0] > 0
         return tried if spares and tried.net_revenue >= enough else known
 
     for _ in range(ROUNDS):
@@ -55,8 +57,14 @@ def _gate_use(problem: Problem, run: Trajectory) -> float:
     return float((gated_m3 * _weights(len(gated_m3))).sum())
 
 
-def _flood_m3(problem: Problem, run: Trajectory) -> float:
-    return float(np.maximum(run["release_m3"] - problem.flood_m3, 0.0).sum())
+def _flood_m3(problem: Problem, run: Trajectory) -> Floats:
+    return np.asarray(np.maximum(run["release_m3"] - problem.flood_m3, 0.0))
+
+
+def _harms_m3(problem: Problem, run: Trajectory) -> Floats:
+    """The floods' peaks, their volume and the use of the gates, in the order of their weight."""
+    flood_m3 = _flood_m3(problem, run)
+    return np.array([flood_m3.max(axis=0).sum(), flood_m3.sum(), _gate_use(problem, run)])
 
 
 def _with_gates_shut(problem: Problem, run: Trajectory, at: int) -> Iterator[Floats]:
@@ -79,13 +87,14 @@ def _with_gates_shut(problem: Problem, run: Trajectory, at: int) -> Iterator[Flo
 
 
 def _replanned(replay: Replay, problem: Problem, run: Trajectory) -> Iterator[Floats]:
-    """Releases that keep the run's hours at a storage limit, and some that never spill or run dry.
+    """Releases that keep the run's hours at a storage limit, and some that stop spilling sooner.
 
     A lake that spills until late can only come down by a flood.
     """
     used = slacks_used(replay, problem, run)
-    choices = [used, np.zeros_like(used)] if used.any() and _flood_m3(problem, run) > 0 else [used]
-    for slacks in choices:
+    may_calm = used.any() and _flood_m3(problem, run).any()
+    others = RiverProgram(problem).without_late_spills(used) if may_calm else []
+    for slacks in [used, *others]:
         if (releases := _by_program(replay, problem, run, slacks)) is not None:
             yield releases
 
@@ -99,7 +108,8 @@ def _by_program(replay: Replay, problem: Problem, run: Trajectory, slacks: Flags
         turbined = np.minimum(run["release_m3"], problem.hourly.turbine.T) / river.unit
         river.program.rows(river.everywhere, turbined, turbined, (1, river.release), (-1, river.gated))
     volume = np.broadcast_to(river.unit / river.unit.max(), river.release.shape)
-    preferences = (river.flooded, volume), (river.gated, _weights(len(volume)) * volume)
+    gate_use = _weights(len(volume)) * volume
+    preferences = (river.flood_peak, volume[0]), (river.flooded, volume), (river.gated, gate_use)
     solver = river.program.solver()
     turbines.hold(solver, run["release_m3"] / river.unit)
     found = complementarity.descend(river, solver, slacks, 1)

@@ -25,16 +25,19 @@ def test_a_flood_that_can_spill_leaves_the_gates_shut():
     assert (run["release_m3"] + run["spill_m3"]).max() == pytest.approx(70 * 3600)
 
 
-@pytest.mark.parametrize("head_m", [80, {"a": 10, "b": 0.1}])
-def test_a_contract_beyond_the_turbines_takes_just_the_rest_through_the_gates_at_the_end(head_m):
+# A lake that stays high for longer earns more if its head follows its storage.
+@pytest.mark.parametrize("head_m, gated", [(80, [10] * 24), ({"a": 10, "b": 0.1}, [0] * 21 + [40, 100, 100])])
+def test_a_contract_beyond_the_turbines_takes_the_rest_through_the_gates_evenly_if_that_is_free(
+    head_m, gated
+):
     lake = {"storage_initial_m3": 1e9, "storage_max_m3": None, "head_m": head_m}
     run = best_run(chain(lake | {"gates_max_m3s": 100, "contract_mean_m3s": 60}, hours=24))
-    np.testing.assert_allclose(gated_m3s(run), [0] * 21 + [40, 100, 100], atol=1e-3)
+    np.testing.assert_allclose(gated_m3s(run), gated, atol=0.02)
 
 
 def test_a_target_below_the_start_takes_only_the_difference_as_a_flood():
     pond = {"gates_max_m3s": 400, "storage_target_m3": 3e5 - 30 * 3600, "inflow_m3s": 70}
-    np.testing.assert_allclose(gated_m3s(best_run(chain(pond, hours=24))), [20] * 23 + [50], atol=1e-3)
+    np.testing.assert_allclose(gated_m3s(best_run(chain(pond, hours=24))), [20 + 30 / 24] * 24, atol=1e-3)
 
 
 STEADY = {"gates_max_m3s": 300, "inflow_m3s": 70, "release_initial_m3s": 50}
@@ -58,6 +61,31 @@ def test_an_obligation_that_a_steady_release_meets_makes_no_flood(plant):
         assert (run["release_m3"] + run["spill_m3"]).max() <= 70.01 * 3600, name
         assert run["deviation_m3"].sum() < 100, name
         assert "broken_ramps" not in score
+
+
+@pytest.mark.parametrize(
+    "rules, hours_to_fall",
+    [
+        ({"release_initial_m3s": 70}, 48),
+        ({"release_initial_m3s": 70} | RAMPS, 48),
+        # The pond spills while the release climbs to the inflow's 70 m³/s, which takes two hours.
+        ({"release_initial_m3s": 50} | RAMPS, 46),
+    ],
+)
+def test_a_full_pond_comes_down_to_its_target_with_the_lowest_peak(rules, hours_to_fall):
+    pond = {"storage_initial_m3": 1e6, "storage_max_m3": 1e6, "storage_target_m3": 5e5}
+    comparison = compare(["oracle", "mpc", "mpc-week"], chain(STEADY | pond | rules, hours=48))
+    for name, result in comparison.results.items():
+        run = result.runs[0][0]
+        peak_m3s = (run["release_m3"] + run["spill_m3"]).max() / 3600
+        assert peak_m3s == pytest.approx(70 + 5e5 / 3600 / hours_to_fall, abs=0.02), name
+        assert run["release_m3"].min() > 49.99 * 3600 and run["deviation_m3"].sum() < 100, name
+
+
+def test_water_that_makes_no_flood_goes_through_the_gates_last():
+    lake = {"storage_initial_m3": 1e9, "storage_max_m3": None, "inflow_m3s": 150}
+    run = best_run(chain(lake | {"gates_max_m3s": 300, "contract_mean_m3s": 60}, hours=24))
+    np.testing.assert_allclose(gated_m3s(run), [0] * 21 + [40, 100, 100], atol=1e-3)
 
 
 def flooded(seed):

@@ -154,9 +154,8 @@ def test_a_flood_that_a_full_pond_spills_anyway_opens_no_gates(name, rules):
 
 @both_planners
 @pytest.mark.parametrize("top", [None, 2e9], ids=["fast path", "plant by plant"])
-def test_a_contract_beyond_the_turbines_goes_through_the_gates_last(name, top):
+def test_a_contract_beyond_the_turbines_goes_through_the_gates_evenly(name, top):
     lake = without(POND, "storage_final_min_m3", "storage_max_m3") | {"storage_initial_m3": 1e9}
     lake |= {"gates_max_m3s": 60, "contract_mean_m3s": 45} | ({"storage_max_m3": top} if top else {})
     run = played(name, site(lake, hours=72))
-    # 5 m³/s over 72 hours are six hours of the gates.
-    np.testing.assert_allclose(run["release_m3"][:, 0] / HOUR, [40] * 66 + [100] * 6, atol=0.01)
+    np.testing.assert_allclose(run["release_m3"][:, 0] / HOUR, [45] * 72, atol=0.01)

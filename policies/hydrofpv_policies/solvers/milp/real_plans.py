@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hydrofpv_env.support.arrays import Flags
+from hydrofpv_env.support.arrays import Flags, Floats
 from hydrofpv_policies.solvers.milp import beam, complementarity
 from hydrofpv_policies.solvers.milp.program import Solution, Solver
 from hydrofpv_policies.solvers.milp.river_program import SHORT, SPILL, RiverProgram
@@ -14,6 +14,8 @@ DRY_SHARE, TIE_BREAK = 0.05, 1e-4
 GATE_COST = 3 * TIE_BREAK
 # A m³ of a flood costs as much more as several days of gates, which could have let it go gently.
 FLOOD_COST = 100 * GATE_COST
+# A flood's peak costs as much as the dearest gates in every hour left, so that no later hour pays for a rise.
+PEAK_COST = 2 * GATE_COST
 DESCENT_ROUNDS, PENALTY_ROUNDS = 3, 40
 # Zones are searched for this finely.
 ZONE_LEVELS = 20
@@ -22,16 +24,29 @@ ZONE_LEVELS = 20
 def charge_for_limits(river: RiverProgram, has_gates: bool) -> None:
     """Make running dry dear, and break ties against spills, gates and floods."""
     problem = river.problem
-    early = np.linspace(2, 1, len(river.lengths))[:, None] * river.lengths
+    early = _earliness(river) * river.lengths
     river.program.earn(-TIE_BREAK * early, river.slack)
     # Water for a later minimum must be kept now, so each of its hours counts as a single one does.
     dry_hours = early if problem.breaks else early / river.lengths
     river.program.earn(-DRY_SHARE * river.fines[0].min() * dry_hours, river.slack[SHORT])
     if has_gates:
-        _, step, hours = problem.steps.arrivals(0, True)
-        volume = np.bincount(step, hours)[:, None]
-        river.program.earn(-GATE_COST * volume * early / river.lengths, river.gated)
-        river.program.earn(-FLOOD_COST * volume, river.flooded)
+        river.program.earn(-_gate_costs(river), river.gated)
+        river.program.earn(-FLOOD_COST * _release_hours(river), river.flooded)
+        river.program.earn(-PEAK_COST * len(problem.inflow), river.flood_peak)
+
+
+def _earliness(river: RiverProgram) -> Floats:
+    return np.linspace(2, 1, len(river.lengths))[:, None]
+
+
+def _release_hours(river: RiverProgram) -> Floats:
+    """The hours that each step's release stands for."""
+    _, step, hours = river.problem.steps.arrivals(0, True)
+    return np.bincount(step, hours).astype(float)[:, None]
+
+
+def _gate_costs(river: RiverProgram) -> Floats:
+    return GATE_COST * _release_hours(river) * _earliness(river)
 
 
 def real_plan(
@@ -52,9 +67,22 @@ def real_plan(
         other = complementarity.descend(river, solver, real_slacks(river, penalised), DESCENT_ROUNDS)
         plan = max(filter(None, (plan, other)), key=lambda found: found.gain, default=penalised)
     if has_gates and (plan.values[river.flooded] > complementarity.DUST).any():
-        # A lake that spills until late can only come down by a flood.
-        level = complementarity.descend(river, solver, np.zeros(river.slack.shape, bool), 1)
-        plan = level if level is not None and level.gain > plan.gain else plan
+        return _calmed(river, solver, plan)
+    return plan
+
+
+def _calmed(river: RiverProgram, solver: Solver, plan: Solution) -> Solution:
+    """A lake that spills until late can only come down by a flood, so this tries to end its spills sooner."""
+    for slacks in river.without_late_spills(plan.values[river.slack] > complementarity.DUST):
+        if (other := complementarity.descend(river, solver, slacks, 1)) is None:
+            continue
+        fall = (plan.values[river.flood_peak] - other.values[river.flood_peak]).sum()
+        # A lower peak is worth any use of the gates.
+        forgiven = (
+            (_gate_costs(river) * other.values[river.gated]).sum() if fall > complementarity.DUST else 0.0
+        )
+        if other.gain + forgiven > plan.gain:
+            plan = other
     return plan
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hydrofpv_env.support.arrays import Floats, Indices
+from hydrofpv_env.support.arrays import Flags, Floats, Indices
 from hydrofpv_policies.solvers import support
 from hydrofpv_policies.solvers.milp.program import ABSENT, Program, Solution
 from hydrofpv_policies.solvers.problem import Problem
@@ -217,6 +217,27 @@ class RiverProgram:
     def flooded(self) -> Indices:
         """As `gated`, for the release above the problem's `flood_m3`."""
         return self._release_above(self.problem.flood_m3)
+
+    @cached_property
+    def flood_peak(self) -> Indices:
+        """Per plant: at least the largest of `flooded`."""
+        can_flood = self.flooded != ABSENT
+        peak = self.program.variables(np.asarray(can_flood.any(axis=0)), 0.0, np.inf)
+        peaks = np.broadcast_to(peak, can_flood.shape)
+        self.program.rows(can_flood, 0.0, np.inf, (1, peaks), (-1, self.flooded))
+        return peak
+
+    def without_late_spills(self, used: Flags) -> list[Flags]:
+        """Slacks in place of `used`, with which a lake that spills until late could come down gently.
+
+        One choice has none. The other ends the spills once the outlets can pass all that surely comes.
+        """
+        reach, starts = self.problem.reach, self.problem.steps.edges[:-1]
+        overflows = np.logical_or.reduceat(reach.fed_low > reach.release_high, starts)
+        early = used.copy()
+        early[SPILL] &= np.logical_or.accumulate(overflows[::-1])[::-1]
+        none = np.zeros_like(used)
+        return [none, early] if early.any() and (early != used).any() else [none]
 
     def _release_above(self, limit_m3: Floats) -> Indices:
         limit = limit_m3 / self.unit
