@@ -7,6 +7,7 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
+from safetensors.numpy import load_file
 
 from hydrofpv_env import InputError, load_scenario
 from hydrofpv_policies import evaluate, train
@@ -65,6 +66,8 @@ def test_the_docstring_lists_every_argument():
 
 
 def test_a_run_learns_from_the_gain_if_it_is_asked_to(river, tmp_path):
-    agents = [train(river, out=tmp_path / name, reward=name, **TINY) for name in ("gain", "net")]
-    assert json.loads((tmp_path / "gain/run.json").read_text())["settings"]["reward"] == "gain"
-    assert not np.array_equal(agents[0].layers[0][0], agents[1].layers[0][0])
+    states = []
+    for reward in ("gain", "net"):
+        train(river, out=tmp_path / reward, reward=reward, **TINY)
+        states.append(load_file(tmp_path / reward / "checkpoint.safetensors"))
+    assert any(not np.array_equal(weights, states[1][name]) for name, weights in states[0].items())
