@@ -41,12 +41,19 @@ LEARNERS = {
     "PPO that prices water": Learner("ppo", {"markets": {}}),
     "SAC that prices water": Learner("sac", {"markets": {}}),
 }
+CAUSAL, SCRATCH, PLANNER, COPY, HINDSIGHT = KINDS = (
+    "Causal baselines",
+    "Agents that learn from scratch",
+    "Agents with a planner inside",
+    "Agents that began as an expert's copy",
+    "With hindsight",
+)
 # A task, the policy that leads are measured from, and those that lead it or not.
 LEADS = (
     ("markets", "mpc-week", ("mpc", "pretrained", "PPO", "PPO that prices water", "SAC that prices water")),
     ("markets", "mpc", ("pretrained",)),
     ("glen-canyon", "mpc", ("PPO", "SAC")),
-    ("peaker", "mpc", ("PPO", "SAC")),
+    ("peaker", "mpc-week", ("mpc",)),
     ("seasonal", "mpc-week", ("sdp",)),
     ("seasonal", "sdp", ("PPO", "SAC")),
 )
@@ -91,21 +98,21 @@ def cell(score: dict | None) -> str:
 
 def kind_of(name: str, score: dict) -> str:
     if score["hindsight"]:
-        return "With hindsight"
+        return HINDSIGHT
     if score["planner_inside"]:
-        return "Agents with a planner inside"
+        return PLANNER
     if name in LEARNERS:
-        return "Agents that learn from scratch"
-    return "Agents that began as an expert's copy" if score["trained_on"] else "Causal baselines"
+        return SCRATCH
+    return COPY if score["trained_on"] else CAUSAL
 
 
 def print_scores(tasks: dict) -> None:
     """A table for each kind of policy. `pretrained` is another agent on each site, so it is in several."""
-    tables: dict[str, dict[str, dict]] = {}
+    tables: dict[str, dict[str, dict]] = {kind: {} for kind in KINDS}
     for name in (*POLICY_NAMES, *LEARNERS):
         for task, document in tasks.items():
             if score := document["policies"].get(name):
-                tables.setdefault(kind_of(name, score), {}).setdefault(name, {})[task] = score
+                tables[kind_of(name, score)].setdefault(name, {})[task] = score
     for kind, rows in tables.items():
         print(f"| {kind} |", " | ".join(f"`{task}`" for task in tasks), "|")
         print("| --- |" + " ---: |" * len(tasks))

@@ -1,11 +1,11 @@
 """The attributes of a batch's environments, which are not objects of their own."""
 
 import inspect
-from collections.abc import Mapping
 from typing import Any
 
 from hydrofpv_env.errors import InputError
 from hydrofpv_env.options import option_names
+from hydrofpv_env.scenarios import scenario_option_names
 from hydrofpv_env.site import Plant, Site
 
 # The batch has these for all its environments together, and a "single_" one for each.
@@ -23,8 +23,8 @@ def shared_attribute(batch: Any, name: str) -> Any:
 
 def require_unused(batch: Any, name: str) -> None:
     """Refuse a name that means something to the batch. The compiled step would never see its new value."""
-    arguments: Mapping[str, Any] = batch.arguments
-    if name in SETTINGS or name in arguments or hasattr(batch, name) or name in dir(batch.simulator):
+    is_option = name in SETTINGS or name in batch.arguments or name in scenario_option_names()
+    if is_option or hasattr(batch, name) or name in dir(batch.simulator):
         raise InputError(
             f"{name} is fixed when the batch is made, so set_attr cannot change it. Make a new batch."
         )

@@ -2,8 +2,9 @@
 
 import importlib
 import inspect
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from hydrofpv_env.errors import InputError, unknown
 from hydrofpv_env.options import option_names
@@ -24,6 +25,16 @@ BUILT_IN = {
 
 class _UnexpectedKeywordError(InputError, TypeError):
     """TorchRL offers every environment `frameskip`, and withdraws it only after Python's own complaint."""
+
+
+def _loader(module: str) -> Callable[..., Scenario]:
+    return cast(Callable[..., Scenario], importlib.import_module(f"{__name__}.{module}").load)
+
+
+def scenario_option_names() -> set[str]:
+    """The options that any built-in scenario takes. Those of a file are among them."""
+    loaders = (_loader(f"builtin.{module}") for module in BUILT_IN.values())
+    return {name for load in loaders for name in inspect.signature(load).parameters}
 
 
 def load_scenario(scenario: str | Path | Scenario, **options: Any) -> Scenario:
@@ -63,11 +74,11 @@ def load_scenario(scenario: str | Path | Scenario, **options: Any) -> Scenario:
         module, arguments = "custom.file", [Path(scenario)]
     else:
         raise unknown("scenario", str(scenario), [*BUILT_IN, "the path of a .toml file"])
-    load = importlib.import_module(f"{__name__}.{module}").load
+    load = _loader(module)
     known = list(inspect.signature(load).parameters)[len(arguments) :]
     for name in options:
         if name not in known:
             raise unknown(f"option of scenario {str(scenario)!r}:", name, ["split", *option_names(), *known])
-    loaded: Scenario = load(*arguments, **options)
+    loaded = load(*arguments, **options)
     report_unreachable(loaded)
     return loaded

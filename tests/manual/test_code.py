@@ -64,11 +64,24 @@ def test_the_readmes_table_is_taken_from_the_results():
     def name(cell):
         return re.match(r"`?([\w-]+)", cell)[1]
 
-    results = {name(policy): row for policy, row in rows("docs/results.md", "Policy").items()}
+    kinds = {
+        "**Baselines": ("Causal baselines", "With hindsight"),
+        "**Agents that learn from scratch": ("Agents that learn from scratch",),
+        "**Agents with a planner inside": ("Agents with a planner inside",),
+    }
+    results, on_markets = {}, set()
     for policy, row in rows("README.md", "Capture").items():
+        if policy.startswith("**"):
+            kind = next(kind for kind in kinds if policy.startswith(kind))
+            tables = (rows("docs/results.md", header) for header in kinds[kind])
+            results = {name(own): cells for table in tables for own, cells in table.items()}
+            continue
         scores = {name(task): cell.split(" ")[0].rstrip("†") for task, cell in results[name(policy)].items()}
         for task, cell in row.items():
             assert scores[name(task)] in (cell, f"{cell}.0"), (policy, task)
+        if scores["markets"]:
+            on_markets.add(kind)
+    assert on_markets == set(kinds)
 
 
 def test_the_tutorials_python_gives_what_it_says(capsys):

@@ -16,6 +16,7 @@ RUN_FILE, PROVENANCE_FILE = "run.json", "provenance.json"
 IN_MEMORY = "<Scenario "
 # The episodes on which a run compares its checkpoints.
 VALIDATION_SPLIT, TRAINING_WINDOWS, UNRECORDED = "validation split", "training windows", "run's own episodes"
+SEEN_VALIDATION = "validation split, which it trained on"
 # The scenarios that keep a year out of training, unless it is a final fit.
 WITH_VALIDATION_YEAR = ("markets", "peaker", "seasonal")
 
@@ -40,8 +41,9 @@ def checkpoints_scored_on(record: dict[str, Any]) -> str:
     scenario, env = settings.get("scenario"), settings.get("env", {})
     if scenario is None or scenario.startswith(IN_MEMORY):
         return UNRECORDED
-    validates = scenario in WITH_VALIDATION_YEAR and not env.get("final_fit")
-    return VALIDATION_SPLIT if validates else TRAINING_WINDOWS
+    if scenario not in WITH_VALIDATION_YEAR:
+        return TRAINING_WINDOWS
+    return SEEN_VALIDATION if env.get("final_fit") else VALIDATION_SPLIT
 
 
 def sources_of(record: dict[str, Any]) -> list[Source]:

@@ -68,6 +68,9 @@ def origin_of(agent: Any) -> Origin:
 
 def _learned(model: Any, venv: Any, played: Provenance) -> Provenance:
     """How much of a model's training its present environment, which plays these hours, accounts for."""
+    # Its weights are random, or were copied in from a model that learned elsewhere.
+    if not model.num_timesteps:
+        return UNKNOWN
     # A model keeps the spaces of the environment that it was built with, or their copies once it is loaded.
     if model.action_space is venv.action_space:
         return played

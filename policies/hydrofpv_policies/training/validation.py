@@ -9,7 +9,7 @@ from hydrofpv_env.observation.layout import Layout
 from hydrofpv_env.options import OBSERVATION, EnvOptions
 from hydrofpv_env.scenario import Episode, Scenario
 from hydrofpv_env.support.arrays import Floats
-from hydrofpv_policies.agents.stored_runs import TRAINING_WINDOWS, VALIDATION_SPLIT
+from hydrofpv_policies.agents.stored_runs import SEEN_VALIDATION, TRAINING_WINDOWS, VALIDATION_SPLIT
 from hydrofpv_policies.baselines import oracle
 from hydrofpv_policies.cache import Plan, PlanStore
 from hydrofpv_policies.evaluation.episodes import run
@@ -42,10 +42,17 @@ def drawn_episodes(scenario: Scenario, count: int, seed: int | Sequence[int]) ->
     return scenario.replace(episodes=_drawn(scenario, count, seed, "train"))
 
 
+def _keeps_some_out(scenario: Scenario) -> bool:
+    return any(episode.split == "validation" for episode in scenario.episodes)
+
+
 def scored_on(scenario: Scenario) -> str:
     """Which episodes a run on this scenario compares its checkpoints on."""
-    keeps_some_out = any(episode.split == "validation" for episode in scenario.episodes)
-    return VALIDATION_SPLIT if keeps_some_out else TRAINING_WINDOWS
+    if _keeps_some_out(scenario):
+        return VALIDATION_SPLIT
+    # A final fit trains on the validation year, which still comes before any drawn window.
+    first = with_validation(scenario, 1).split("validation")[0]
+    return SEEN_VALIDATION if first.split == "train" else TRAINING_WINDOWS
 
 
 def with_validation(scenario: Scenario, count: int) -> Scenario:
@@ -54,7 +61,7 @@ def with_validation(scenario: Scenario, count: int) -> Scenario:
     They are those that it keeps out of training for the purpose, or else `count` training windows.
     Training runs on the same copy, so that the two share a tape.
     """
-    if scored_on(scenario) == VALIDATION_SPLIT:
+    if _keeps_some_out(scenario):
         return scenario
     site = scenario.site
     if len(site.plants) > 1:

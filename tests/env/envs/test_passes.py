@@ -165,7 +165,17 @@ def test_attributes_are_read_and_set_as_in_gymnasiums_own_batch():
 
 
 @pytest.mark.parametrize(
-    "name", ["reward", "contract_guard", "split", "num_envs", "simulator", "forecast_error", "penalty_per_m3"]
+    "name",
+    [
+        "reward",
+        "split",
+        "num_envs",
+        "simulator",
+        "forecast_error",
+        "market",
+        "history_seed",
+        "penalty_per_m3",
+    ],
 )
 def test_set_attr_refuses_what_the_step_would_never_see(name):
     with pytest.raises(InputError, match=f"{name} is fixed"):

@@ -14,6 +14,7 @@ from hydrofpv_policies import compare, evaluate, load_agent, train
 from hydrofpv_policies.agents.shipped import FOLDER as SHIPPED
 from hydrofpv_policies.agents.stored_runs import read_provenance
 from hydrofpv_policies.provenance import Provenance, Source, water_value_saw
+from hydrofpv_policies.training.validation import scored_on, with_validation
 from hydrofpv_policies.water_price_action import WaterPriceAction
 
 TINY = {"steps": 64, "num_envs": 4, "batch_size": 32, "checkpoints": 1, "progress": False}
@@ -36,7 +37,7 @@ def ppo(river):
 
     def build(split, env_id="HydroFPV-v0", wrap=lambda env: env):
         env = wrap(gym.make(env_id, scenario=river, split=split))
-        return library.PPO("MlpPolicy", env, n_steps=8, batch_size=8, n_epochs=1, seed=0)
+        return library.PPO("MlpPolicy", env, n_steps=8, batch_size=8, n_epochs=1, seed=0).learn(8)
 
     return build
 
@@ -104,6 +105,19 @@ def test_an_environment_that_a_model_never_learned_in_tells_nothing(ppo, river, 
     assert overlap(loaded, river) == ("unknown", None)
     assert overlap(loaded.learn(8), river)[0] == "trained"
     assert overlap(loaded, river, "validation") == ("unknown", None)
+
+
+def test_weights_that_were_copied_into_a_new_model_are_unknown(ppo, river):
+    trained = ppo("test")
+    fresh = type(trained)("MlpPolicy", gym.make("HydroFPV-v0", scenario=river, split="fit"))
+    fresh.set_parameters(trained.get_parameters())
+    assert overlap(fresh, river) == ("unknown", None)
+
+
+def test_a_final_fit_says_that_it_trained_on_the_episodes_of_its_curve(colorado_files):
+    scenario = load_scenario("markets", market="fi", final_fit=True)
+    assert scored_on(scenario) == "validation split, which it trained on"
+    assert with_validation(scenario, 2).split("validation") == scenario.split("validation")
 
 
 def test_a_function_is_unknown_and_a_baseline_has_no_training(river):
