@@ -58,7 +58,20 @@ def checked_action(action: object, shape: tuple[int, ...]) -> NDArray[Any]:
 
 
 class Simulator:
-    """Holds `num_envs` environments' state. The arguments are those of `HydroEnv`."""
+    """The state of a batch of episodes, which each of the environments holds as its `simulator`.
+
+    Args:
+        num_envs: the number of environments.
+        scenario: a built-in scenario's name, a scenario file or a `Scenario`.
+        split, reward, random_windows: what it plays and pays, as for `HydroEnv`.
+        contract_guard, planned_hours: what an action does, as for `HydroEnv`.
+        price_lookahead, version, day_ahead: what an observation shows, as for `HydroEnv`.
+        **others: `limits_ahead`, `constrained` and the scenario's options.
+
+    Attributes:
+        episodes, reward_unit: as in `HydroEnv`.
+        actions: the actions that the next step takes, environment × plant.
+    """
 
     def __init__(
         self,
@@ -250,7 +263,7 @@ class Simulator:
 
     @property
     def release_m3(self) -> Floats:
-        """Environment × plant: the last hour's release."""
+        """The last hour's release, environment × plant."""
         return np.concatenate(self.state.lakes["release_m3"].swapaxes(1, 2))[: self.num_envs].copy()
 
     def rest_of_episode(self, env: int) -> Episode:
@@ -274,7 +287,10 @@ class Simulator:
         return np.empty(obs, np.float32), np.empty(ledger), np.empty(totals)
 
     def chosen_episodes(self, episode: object) -> NDArray[np.int64]:
-        """`reset`'s argument for the option "episode": None or an index, or one of them per environment."""
+        """The argument `episodes` of `reset`, from an environment's reset option.
+
+        `episode` is None or an index in the split, or one of them per environment. None draws as usual.
+        """
         if episode is None:
             return np.full(self.num_envs, batch.DRAW)
         indices = np.ravel(np.asarray(episode, object))
@@ -291,7 +307,14 @@ class Simulator:
         clocks["stretch"].flat[envs] = seeds // batch.SEEDS_PER_STRETCH % windows * batch.STRETCH % windows
 
     def reset(self, episodes: NDArray[np.int64], seeds: Sequence[int | None], outputs: Outputs) -> None:
-        """Seed and restart the environments whose entry in `episodes` is not `KEEP`."""
+        """Seed and restart some or all of the environments.
+
+        Args:
+            episodes: each environment's episode, as from `chosen_episodes`. An entry `KEEP` leaves its
+                environment as it is.
+            seeds: each environment's seed, or None to go on with its draws. An empty list seeds none.
+            outputs: arrays from `outputs()`, which it fills.
+        """
         in_range = 0 < len(episodes) <= self.num_envs and (episodes >= batch.KEEP).all()
         if not (in_range and (episodes < len(self.config.periods)).all()):
             raise InputError(f"There are no episodes {episodes} to start in {self.num_envs} environments.")
@@ -310,11 +333,11 @@ class Simulator:
         self.started = True
 
     def take(self, action: object, shape: tuple[int, ...]) -> None:
-        """Check an action, and copy it into `actions`."""
+        """Check that `action` is numbers of this `shape`, and copy it into `actions`."""
         self.actions[:] = checked_action(action, shape)
 
     def refusal(self, code: int) -> Exception:
-        """The error for a step that the kernel refused."""
+        """The error to raise for the negative `code` with which the kernel refused a step."""
         if code == batch.NOT_FINITE:
             env, at = np.argwhere(~np.isfinite(self.actions))[0]
             where = f" in environment {env}" if self.num_envs > 1 else ""

@@ -30,23 +30,31 @@ Infos = dict[str, dict[str, float]]
 
 
 class HydroParallelEnv(ParallelEnv):  # type: ignore[misc]
-    """`HydroEnv` with an agent for each plant, named after it.
+    """`HydroEnv` as a PettingZoo `ParallelEnv`, with an agent for each plant, named after it.
 
-    Action: one number in [-1, 1], the plant's ramp.
+    An agent's action is its plant's ramp, as one number in [-1, 1]. Its observation is a flat float32
+    vector. All agents have equal spaces, so they can share one network. `state()` is the whole site's
+    observation. Episodes start and end as in `HydroEnv`, for all agents at once.
 
-    Observation: a flat float32 vector, whose entries `observation_names` lists. All agents have equal
-    spaces, so they can share one network. `state()` is the whole site's observation.
+    Each agent's `info` has the price, the episode's index and any `gain_unit`. It also has its plant's own
+    revenue, penalty, cost, water and energy.
 
-    Reward: see `credit`. Each agent's `info` has the price, the episode's index, any `gain_unit`, and its
-    plant's share of every other key.
-
-    Start and end: those of `HydroEnv`, for all agents at once.
-
-    Arguments, beside those of `HydroEnv`:
+    Args:
+        scenario: a built-in scenario's name, a scenario file or a `Scenario`.
         credit: "shared" gives each agent the site's reward. "individual" gives it its own revenue
-            less its own penalty; these add up to the site's reward.
+            less its own penalty. These add up to the site's reward.
         sight: "plant" shows the clock, the market, the agent's own plant and the water on its way
             there. "site" shows every agent the whole site.
+        render_mode: "rgb_array" draws the episode so far.
+        **options: the other arguments of `HydroEnv`, such as `split` and `reward`.
+
+    Attributes:
+        observation_names: the name of each entry of an agent's observation.
+        site_env: the `HydroEnv` within.
+
+    Raises:
+        InputError: if the credit is "individual" and the reward is "shaped" or "gain". Those rewards are
+            the whole site's.
     """
 
     metadata: ClassVar[dict[str, Any]] = {**RENDER_METADATA, "name": "hydro_cascade_v0"}

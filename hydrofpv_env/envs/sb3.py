@@ -15,20 +15,28 @@ from hydrofpv_env.simulator import Observations
 
 
 class HydroVecEnv(VecEnv):
-    """`HydroVectorEnv` with same-step reset and `terminal_observation`. It takes the same arguments.
+    """`HydroVectorEnv` as a Stable-Baselines3 `VecEnv`, with same-step reset and `terminal_observation`.
 
-    A dictionary per environment and step costs more than the step itself, so they hold only the
-    `info_keys` that are asked for. `last_info` has all keys, batched. The last step of an episode also
-    carries `episode`, its return and length, as Stable-Baselines3's `Monitor` would. `env_id` makes the
-    batch of that Gymnasium id.
-
-    With `reuse_arrays`, `last_info` holds only `info_keys` and "episode_index", and the next step overwrites
-    it. All that `step` returns is still yours to keep.
+    The last step of an episode also carries `episode`, its return and length, as under `Monitor`.
 
     On a split that is not for training, each `reset` starts a pass that deals the episodes out among the
-    environments, so `evaluate_policy(model, env, n_eval_episodes=len(env.episodes))` plays each one once.
+    environments. So `evaluate_policy(model, env, n_eval_episodes=len(env.episodes))` plays each one once.
     After `seed` or `set_options`, every environment takes the episodes in turn, as a single one does.
     With `in_passes`, as on a task's -v1 id, the batch itself deals them out, whether seeded or not.
+
+    Args:
+        num_envs: the number of environments.
+        info_keys: the keys that each environment's `info` holds; all by default. A dictionary per
+            environment costs more than the step itself, so `()` is quickest.
+        env_id: a Gymnasium id, whose defaults the batch then has.
+        **options: the other arguments of `HydroVectorEnv`, except `autoreset_mode`. Even with
+            `reuse_arrays`, all that `step` returns is yours to keep.
+
+    Attributes:
+        batch: the `HydroVectorEnv` within.
+        episodes: the split's listed episodes.
+        last_info: the last step's `info`, batched, with all keys. With `reuse_arrays`, it holds only
+            `info_keys` and "episode_index", and the next step overwrites it.
     """
 
     def __init__(
@@ -115,7 +123,10 @@ class HydroVecEnv(VecEnv):
         return [own[env] if own else getattr(self.batch, attr_name) for env in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        """As the batch's `set_attr`. The environments that have never been given a value hold None."""
+        """Set `attr_name` to `value` in the environments at `indices`, or in all by default.
+
+        An environment that has never been given a value holds None. The batch's own names are refused.
+        """
         values = list(self.batch.own_attributes.get(attr_name, [None] * self.num_envs))
         for env in self._get_indices(indices):
             values[env] = value
@@ -124,7 +135,10 @@ class HydroVecEnv(VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        """Call a method once, on the whole batch."""
+        """Call the batch's method `method_name` once, with `args` and `kwargs`.
+
+        The list that it returns repeats the result for each of `indices`.
+        """
         result = getattr(self.batch, method_name)(*args, **kwargs)
         return [result for _ in self._get_indices(indices)]
 

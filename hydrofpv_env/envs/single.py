@@ -23,39 +23,55 @@ NUMBERS = (np.dtype(np.float32), np.dtype(np.float64))
 class HydroEnv(gymnasium.Env[Observations, Action]):
     """Hourly dispatch of reservoirs with floating solar, under a water contract.
 
-    Action: one number in [-1, 1] per plant. -1 is the fastest ramp down, 0 holds the release, and 1
-    is the fastest ramp up.
+    An action has one number in [-1, 1] per plant. -1 is the fastest ramp down, 0 holds the release, and 1
+    is the fastest ramp up. An observation is a flat float32 vector. An episode is `terminated` when its
+    contract period is over. Nothing is ever `truncated`.
 
-    Observation: a flat float32 vector, whose entries `observation_names` lists.
-
-    Reward: revenue less penalty, divided by `reward_unit`. The general -v1 ids default to the shaped reward,
-    and the tasks' to the gain. On both, `info["net_revenue"]` is the episode's true net revenue so far.
-
-    Start: on "train" and "fit", a random window with a random contract. On other splits, episode
-    `seed % count`, and then each in turn. `options={"episode": i}` picks one of the split's episodes.
+    On "train" and "fit", `reset` starts a random window with a random contract. On other splits it starts
+    episode `seed % count`, and then each in turn. `options={"episode": i}` picks one of the split's episodes.
     `info["episode_index"]` is the episode's place in `episodes`, or -1 in a random window.
 
-    End: `terminated` when the contract period is over. Nothing is ever `truncated`.
+    The defaults below are the class's own. An id sets others, as docs/environments.md lists.
 
-    Arguments:
+    Args:
         scenario: a built-in scenario's name, a scenario file or a `Scenario`.
-        split: "train", "fit", "validation", "test" or "all".
-        contract_guard: move each action the least distance that keeps the contract reachable.
-        price_lookahead: hours of published prices, the current one included; the site's by default.
-        reward: "net", "revenue" (the contract shows only in `info["cost"]`), "shaped" or "gain". Under
-            "gain", two policies' returns in an episode differ as their net revenues do, over
-            `info["gain_unit"]`.
-        random_windows: False trains on the listed episodes alone.
-        version: 1 for the observation of the -v1 ids, which adds past prices and the value of water.
-        planned_hours: as in `HydroWaterPrice-v0`, a step lasts this many hours, which a planner runs. The
-            action then moves its price of water from `water_value`, and the reward may be "regret".
-        day_ahead: adds all the prices that a day-ahead market has published, which are 12 to 36.
-        limits_ahead: where limits come as a series, adds those of all the episode's remaining hours.
-        constrained: turns the guard off, whatever `contract_guard` says, and leaves the penalty out of the
-            reward. `info["cost"]` is then a share of the episode's obligation, and not in m³.
         render_mode: "rgb_array" draws the episode so far.
+        split: "train", which is the default, "fit", "validation", "test" or "all".
+        contract_guard: True moves each action the least distance that keeps the contract reachable.
+        price_lookahead: hours of published prices, the current one included; the site's by default.
+        reward: "net", which is the default, "revenue", "shaped" or "gain". "net" is revenue less penalty,
+            divided by `reward_unit`. "revenue" leaves the penalty out. Under "gain", two policies' returns
+            in an episode differ as their net revenues do, over `info["gain_unit"]`. The general -v1 ids
+            default to "shaped", and the tasks' -v1 ids to "gain".
+        random_windows: False trains on the listed episodes alone.
+        version: 0, which is the default, or 1 for the observation of the -v1 ids. That adds past prices and
+            the value of water. With 1, `info["net_revenue"]` is the episode's true net revenue so far.
+        planned_hours: as in `HydroWaterPrice-v0`, a step lasts this many hours, which a planner runs. The
+            action then moves its price of water from `water_value`. The reward may then be "regret".
+            It needs `version=1`.
+        day_ahead: True adds all the prices that a day-ahead market has published, which are 12 to 36.
+        limits_ahead: where limits come as a series, True adds those of all the episode's remaining hours.
+        constrained: True turns the guard off, whatever `contract_guard` says. It leaves the penalty out of
+            the reward. `info["cost"]` is then a share of the episode's obligation, and not in m³.
+        **options: any other argument is an option of the scenario.
 
-    Any other argument is an option of the scenario.
+    Attributes:
+        scenario: the loaded `Scenario`.
+        episodes: the split's listed episodes.
+        observation_names: the name of each entry of an observation. See docs/observation.md.
+        reward_unit: the money that a "net" reward of 1 stands for, in the site's currency.
+
+    Raises:
+        InputError: if an argument is unknown or out of range. `step` raises it for an action that has the
+            wrong shape or is not finite.
+
+    Example:
+        >>> from hydrofpv_env.envs.single import HydroEnv
+        >>> env = HydroEnv("synthetic", split="test", contract_guard=True)
+        >>> obs, info = env.reset(options={"episode": 3})
+        >>> obs, reward, terminated, truncated, info = env.step([0.0])
+        >>> obs.shape, terminated, info["episode_index"]
+        ((50,), False, 3)
     """
 
     metadata = RENDER_METADATA

@@ -60,23 +60,41 @@ def _masks(flags: Flags, keys: Sequence[str]) -> dict[str, Flags]:
 
 
 class HydroVectorEnv(VectorEnv[Observations, Any, Any]):
-    """`num_envs` copies of `HydroEnv`. Copy i, seeded with s, runs as a single one seeded with s + i.
+    """A batch of copies of `HydroEnv`, which one compiled call steps.
 
-    It takes the arguments of `HydroEnv`, and these.
+    In a batch seeded with s, copy i runs as a single one seeded with s + i, unless the batch plays in passes.
 
-    Arguments:
+    `reset` takes the options "reset_mask" and "episode". The mask has a flag for each environment to restart.
+    "episode" is one index, or one per environment. An environment whose index is None draws its episode as
+    usual. A reset with neither option starts a pass. One that names episodes suspends the passes until then.
+
+    Args:
+        num_envs: the number of copies.
+        scenario: a built-in scenario's name, a scenario file or a `Scenario`.
         autoreset_mode: "NextStep", "SameStep" or "Disabled".
         threads: how many threads share each step. The results do not depend on it.
+        render_mode: "rgb_array" draws each environment's episode so far.
         info_keys: the keys that `info` holds; all by default. A step is quicker with fewer.
         reuse_arrays: True lets each step overwrite the arrays that the last one returned, those in `info`
             included. Copy what you keep.
-        in_passes: on a split that is not for training, True deals the episodes out among the environments,
-            so that the first `len(episodes)` to end are each episode once, and so on. An environment that
+        in_passes: on a split that is not for training, True deals the episodes out among the environments.
+            The first `len(episodes)` to end are then each episode once, and so on. An environment that
             has none left in a pass is `waiting`. The tasks' -v1 ids set this.
+        **options: the other arguments of `HydroEnv`, such as `split` and `reward`.
 
-    `reset` takes the options "reset_mask" and "episode", which is one index or one per environment.
-    An environment whose index is None draws its episode as usual. A reset with neither option starts a
-    pass, and one that names episodes suspends the passes until then.
+    Attributes:
+        episodes, observation_names, reward_unit: as in `HydroEnv`.
+
+    Example:
+        >>> import numpy as np
+        >>> from hydrofpv_env.envs.vector import HydroVectorEnv
+        >>> envs = HydroVectorEnv(4, "synthetic", split="test")
+        >>> batch, infos = envs.reset(seed=0)
+        >>> batch, rewards, terminated, truncated, infos = envs.step(np.zeros((4, 1)))
+        >>> batch.shape, rewards.shape
+        ((4, 50), (4,))
+        >>> infos["episode_index"].tolist()
+        [0, 1, 2, 3]
     """
 
     def __init__(
@@ -296,20 +314,28 @@ class HydroVectorEnv(VectorEnv[Observations, Any, Any]):
         return tuple(recording.draw() for recording in self._recordings) or None
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
-        """Each environment's attribute, or its result if it is a function, as in Gymnasium's own batches."""
+        """Each environment's attribute `name`, in a tuple, as in Gymnasium's own batches.
+
+        A function is called with `args` and `kwargs`, and its result takes its place.
+        """
         if name == "render":
             return self.render(*args, **kwargs) or (None,) * self.num_envs
         values = self.own_attributes.get(name) or (shared_attribute(self, name),) * self.num_envs
         return tuple(value(*args, **kwargs) if callable(value) else value for value in values)
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
-        """`call` without arguments."""
+        """What `call` returns for `name` without arguments."""
         return self.call(name)
 
     def set_attr(self, name: str, values: Any) -> None:
-        """Give the environments an attribute of your own: one value for all, or a list or tuple of one each.
+        """Give the environments an attribute of your own.
 
-        The batch's own attributes and options are fixed, and are refused.
+        Args:
+            name: the attribute's name.
+            values: one value for all, or a list or tuple with one for each environment.
+
+        Raises:
+            InputError: if the name is one of the batch's own attributes or options, which are fixed.
         """
         require_unused(self, name)
         if not isinstance(values, list | tuple):

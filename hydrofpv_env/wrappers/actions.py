@@ -29,10 +29,16 @@ def _array(action: object, kinds: str, shape: tuple[int, ...] | None) -> Any:
 
 
 class DiscreteActions(gymnasium.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
-    """Each plant picks one of `levels` evenly spaced actions, from the lowest to the highest.
+    """Each plant picks one of a few evenly spaced actions, from the lowest to the highest.
 
-    With `joint`, one `Discrete` action stands for a level at every plant, as DQN needs: its digits in
-    base `levels` are the plants' levels, the first plant's first. Otherwise it is `MultiDiscrete`.
+    Args:
+        env: a single environment with continuous actions.
+        levels: the number of actions per plant, from 2 to 1,001.
+        joint: True makes one `Discrete` action stand for a level at every plant, as DQN needs. Its digits
+            in base `levels` are the plants' levels, the first plant's first. False gives `MultiDiscrete`.
+
+    Raises:
+        InputError: if there would be more than a million joint actions.
     """
 
     def __init__(self, env: AnyEnv, levels: int = 3, joint: bool = True) -> None:
@@ -68,7 +74,10 @@ class DiscreteActions(gymnasium.ActionWrapper[Any, Any, Any], RecordConstructorA
 class ReleaseTarget(gymnasium.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
     """The action is the release that each plant moves towards, as fast as its ramps allow.
 
-    -1 is the plant's least release and 1 its largest. With `normalised=False`, it is in m³/s.
+    Args:
+        env: a single environment. No wrapper within it may have changed the action.
+        normalised: with True, -1 is the plant's least release and 1 its largest. With False, the action is
+            in m³/s.
     """
 
     def __init__(self, env: AnyEnv, normalised: bool = True) -> None:

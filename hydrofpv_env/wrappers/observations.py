@@ -13,7 +13,11 @@ from hydrofpv_env.wrappers.core import AnyEnv, core_of
 
 
 class NamedObservations(gymnasium.ObservationWrapper[Any, Any, Any], RecordConstructorArgs):
-    """An array for each field, such as "price" or "plant0_storage", in the flat observation's order."""
+    """An array for each field, such as "price" or "plant0_storage", in the flat observation's order.
+
+    Args:
+        env: a single environment. No wrapper within it may have reshaped the observation.
+    """
 
     def __init__(self, env: AnyEnv) -> None:
         core, flat = core_of(env, "NamedObservations"), env.observation_space

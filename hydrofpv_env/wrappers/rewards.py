@@ -13,11 +13,15 @@ from hydrofpv_env.wrappers.core import AnyEnv, core_of
 class VectorReward(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
     """Three objectives to maximise, by MO-Gymnasium's conventions.
 
-    revenue: the hour's revenue, divided by `reward_unit`.
-    contract: minus the hour's penalty, divided by `reward_unit`.
-    ramping: minus the change of release as a share of the largest release, averaged over the plants.
+    1. "revenue" is the hour's revenue, divided by `reward_unit`.
+    2. "contract" is minus the hour's penalty, divided by `reward_unit`.
+    3. "ramping" is minus the size of the change of release, as a share of the largest release. It is the
+       mean over the plants.
 
     The weights (1, 1, 0) give the net reward.
+
+    Args:
+        env: a single environment. Its own reward is not used.
     """
 
     objectives = ("revenue", "contract", "ramping")

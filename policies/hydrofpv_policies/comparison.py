@@ -58,14 +58,22 @@ class Result:
 
 @dataclass(frozen=True)
 class Comparison:
-    """The results of the policies asked for, and of the `REFERENCES`.
+    """What `compare` returns. `frame` and `to_dict` give its scores.
 
-    `bounds` has each episode's proven bound on net revenue. `left_out` names the baselines that a default
-    table lacks, since they miss obligations that `flat` meets. Leads are over `rival`, whose name is
-    `against`, or else over `lagrangian`.
-
-    With a `record`, the scenario holds the periods that it covers, with its water as their obligations.
-    `before_m3s` then has the release before each of them, episode × plant.
+    Attributes:
+        scenario: what was played. With a record, it holds the periods that the record covers. The record's
+            water is then their obligations.
+        split: the name of the split.
+        results: each policy's result, by name. Its `net_revenue` is seed × episode, in the site's currency.
+            Its `runs` have every hour, by seed and then by episode.
+        references: the results of `flat`, the oracle and `lagrangian`.
+        bounds: each episode's upper bound on net revenue, or None where none is proven.
+        left_out: the baselines that a default table lacks, since they miss obligations that `flat` meets.
+        conditions: the package's version, the id, the options, the data's digest and the seed.
+        against: the rival's name.
+        rival: the result over which leads are measured. With None, it is that of `lagrangian`.
+        record: a record's terms, notes and breaches, or None if no record was scored.
+        before_m3s: with a record, the release before each period, episode × plant.
     """
 
     scenario: Scenario
@@ -205,7 +213,7 @@ class Comparison:
         return score | {"advice": said}
 
     def frame(self, per_episode: bool = False) -> pd.DataFrame:
-        """A row per policy, or per policy and episode."""
+        """The table of scores, with a row per policy. With `per_episode`, a row per policy and episode."""
         return frame_of(self.to_dict(), per_episode)
 
 

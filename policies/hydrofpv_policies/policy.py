@@ -25,7 +25,17 @@ def attribute_of(env: Any, name: str) -> Any:
 
 
 def layout_of(env: Any) -> Layout:
-    """The observation layout of any of the project's environments, however it is wrapped."""
+    """Find the observation layout of an environment.
+
+    Args:
+        env: any of the project's environments, however it is wrapped. A layout is returned as it is.
+
+    Returns:
+        The `Layout`, which holds the `site` and the `names` of the observation's entries.
+
+    Raises:
+        InputError: if `env` is not a HydroFPV environment.
+    """
     if isinstance(env, Layout):
         return env
     layout = attribute_of(env, "layout")
@@ -35,11 +45,18 @@ def layout_of(env: Any) -> Layout:
 
 
 class CausalPolicy(ABC):
-    """A policy with Stable-Baselines3's `predict`, for one observation or a batch.
+    """The base of a policy that reads only the observation. A subclass defines `releases`.
 
-    With `meets_contract`, it applies the contract guard to its own actions, from the observation.
-    Without `minds_river`, that guard leaves storage limits and the plants below to the policy.
-    `planner_inside` marks an agent whose network only steers a planner.
+    It has Stable-Baselines3's `predict`, for one observation or a batch. That returns the actions, and the
+    `state` that it was given. Calling the policy returns the actions alone.
+
+    Args:
+        layout: the layout of the observations that it will read, as from `layout_of`.
+
+    Attributes:
+        meets_contract: whether it applies the contract guard to its own actions; True by default.
+        minds_river: whether that guard also minds storage limits and the plants below; True by default.
+        planner_inside: marks an agent whose network only steers a planner; False by default.
     """
 
     meets_contract = True
@@ -51,7 +68,7 @@ class CausalPolicy(ABC):
 
     @abstractmethod
     def releases(self, view: View) -> Floats:
-        """The release that it wants this hour, in m³, per environment and plant."""
+        """The release that it wants in the hour of this `view`, in m³, environment × plant."""
 
     def predict(
         self, observation: ArrayLike, state: Any = None, episode_start: Any = None, deterministic: bool = True
@@ -92,6 +109,10 @@ def releases_for(view: View, actions: ArrayLike) -> Floats:
 
 @dataclass(frozen=True)
 class HindsightPolicy:
-    """`plan` gives an episode's releases in m³, hour × plant, from its future."""
+    """A policy that knows each episode's future. `evaluate` and `compare` play it.
+
+    Args:
+        plan: a function from an episode's `Replay` to its releases in m³, hour × plant.
+    """
 
     plan: Callable[[Replay], Floats]

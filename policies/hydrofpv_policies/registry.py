@@ -75,10 +75,33 @@ def opened(policy: Any, allow_pickle: bool) -> Any:
 def make_policy(
     policy: Any, env: Any, seed: int = 0, allow_pickle: bool = False, scenario: Scenario | None = None
 ) -> Any:
-    """A policy for `env`, from a name, a trained agent's folder, "module:callable" or a callable.
+    """Make a policy for an environment.
 
-    Causal baselines and trained agents have `predict`. Hindsight policies run only in `evaluate`.
-    `scenario` is for a baseline that is fitted to training episodes, where `env` is only a layout.
+    Args:
+        policy: a baseline's name, a trained agent's folder, a model's file, "module:callable", a function
+            or an object with `predict`.
+        env: any of the project's environments, however it is wrapped, or its layout.
+        seed: the seed of a baseline that draws at random.
+        allow_pickle: lets `policy` be a Stable-Baselines3 file. Loading one can run any code.
+        scenario: what a baseline is fitted to, if it needs training episodes; that of `env` by default.
+            Give it where `env` is only a layout.
+
+    Returns:
+        The policy. A causal one is a function from an observation to an action. Causal baselines and
+        trained agents also have `predict`. A hindsight policy has neither form, so pass it to `evaluate`.
+
+    Raises:
+        InputError: if the name is unknown, or a baseline or trained agent does not fit the environment.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from hydrofpv_policies import make_policy
+        >>> env = gym.make("HydroFPV-v1", split="validation")
+        >>> policy = make_policy("flat", env)
+        >>> obs, info = env.reset(seed=0)
+        >>> action, state = policy.predict(obs)
+        >>> env.action_space.contains(action)
+        True
     """
     layout = layout_of(env)
     policy = opened(policy, allow_pickle)

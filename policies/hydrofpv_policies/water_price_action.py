@@ -24,7 +24,14 @@ def releases_for_offsets(view: View, offsets: ArrayLike) -> Floats:
 
 
 class WaterPriceAction(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConstructorArgs):
-    """Each plant's action raises or lowers its water price. An action of 0 is `lagrangian-online`."""
+    """Each plant's action raises or lowers its water price, which then sets the hour's release.
+
+    An action of 0 keeps the observed water price, as `lagrangian-online` does. An action of 1 raises it by
+    two of the week's price spreads, and -1 lowers it by as much.
+
+    Args:
+        env: a single environment. No wrapper within it may have changed the observation or the action.
+    """
 
     def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
         gymnasium.utils.RecordConstructorArgs.__init__(self)

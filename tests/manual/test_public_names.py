@@ -17,23 +17,6 @@ PACKAGES = sorted(
     for top in (ROOT / "hydrofpv_env", ROOT / "policies/hydrofpv_policies")
     for file in top.rglob("__init__.py")
 )
-# The docstrings in these modules and packages do not yet list their parameters.
-NOT_YET_LISTED = (
-    "hydrofpv_env.envs",
-    "hydrofpv_env.simulator",
-    "hydrofpv_env.wrappers",
-    "hydrofpv_policies.agents",
-    "hydrofpv_policies.benchmark",
-    "hydrofpv_policies.comparison",
-    "hydrofpv_policies.daily",
-    "hydrofpv_policies.evaluation",
-    "hydrofpv_policies.external",
-    "hydrofpv_policies.policy",
-    "hydrofpv_policies.registry",
-    "hydrofpv_policies.sweep",
-    "hydrofpv_policies.training",
-    "hydrofpv_policies.water_price_action",
-)
 
 
 def is_public(path):
@@ -76,7 +59,7 @@ def test_each_public_callable_names_its_parameters_in_its_docstring():
     unnamed = {}
     for directive, path in DIRECTIVES:
         found = pkgutil.resolve_name(path)
-        if directive in ("autofunction", "autoclass") and not found.__module__.startswith(NOT_YET_LISTED):
+        if directive in ("autofunction", "autoclass"):
             unnamed[path] = unnamed_parameters(found)
             for name, method in shown_methods(found).items():
                 unnamed[f"{path}.{name}"] = unnamed_parameters(method, in_prose=True)

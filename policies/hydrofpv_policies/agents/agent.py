@@ -152,7 +152,18 @@ def _require_fit(description: Description, layout: Layout, subject: str) -> None
 
 
 def load_agent(folder: str | Path, env: Any) -> Agent:
-    """The agent that `hydrofpv train` left in `folder`, for an environment with its observation layout."""
+    """Load the agent that `train` or `hydrofpv train` left in a folder.
+
+    Args:
+        folder: the run's folder.
+        env: an environment with the observation layout that the agent was trained on, or that layout.
+
+    Returns:
+        The agent, a `CausalPolicy` that runs on NumPy alone.
+
+    Raises:
+        InputError: if a file is missing or damaged, or the agent was built for another observation layout.
+    """
     folder, layout = Path(folder), layout_of(env)
     description = read_description(folder)
     _require_fit(description, layout, f"The agent in {folder}")

@@ -75,14 +75,36 @@ def benchmark(
     parallel: bool = False,
     solve: bool = False,
 ) -> dict[str, Any]:
-    """Score policies on tasks, and return what `hydrofpv benchmark --json` writes.
+    """Score policies on the benchmark's frozen tasks. For the protocol, see docs/benchmark.md.
 
-    `policies` are those of `compare`, in a dictionary unless they are names or paths. By default they are
-    each task's baselines. "{task}" in a path stands for the task's name. `against` is the policy that
-    leads are measured from: one of `policies`, or one more. By default all tasks run whose data is there.
-    `wrap` goes to `compare` with each agent from outside the project. With `parallel`, a second process
-    solves some of the baselines' plans. The results of `flat`, the oracle and the usual baselines come with
-    the package, and are marked `shipped`. With `solve`, or with other data, they are worked out.
+    The results of `flat`, the oracle and the usual baselines come with the package, and are marked `shipped`.
+    With other data than theirs, they are worked out.
+
+    Args:
+        policies: those of `compare`, in a dictionary unless they are names or paths. By default they are
+            each task's baselines. "{task}" in a path stands for the task's name.
+        tasks: a task's name, or several. By default all tasks run whose data is there.
+        split: "test" or "validation".
+        against: the policy that leads are measured from; "mpc-week" by default. It is one of `policies`,
+            or one more.
+        seed, allow_pickle: as for `compare`.
+        wrap: goes to `compare` with each agent from outside the project.
+        parallel: True lets a second process solve some of the baselines' plans.
+        solve: True works the shipped results out anew.
+
+    Returns:
+        What `hydrofpv benchmark --json` writes. Under "tasks", each task has its scores in "policies", the
+        best first. Its "left_out" says why a policy was not scored there. "skipped" has the tasks whose data
+        is missing.
+
+    Raises:
+        InputError: if a task, a policy or the split is unknown, or a task that you name lacks its data.
+
+    Example:
+        >>> from hydrofpv_policies.benchmark import benchmark
+        >>> result = benchmark(["flat", "oracle"], tasks="cascade-month", split="validation")
+        >>> list(result["tasks"]["cascade-month"]["policies"])
+        ['oracle', 'mpc-week', 'flat']
     """
     if split not in SPLITS:
         raise unknown("benchmark split", split, SPLITS)

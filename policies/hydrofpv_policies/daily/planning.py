@@ -53,9 +53,11 @@ def plan(
     submitted: Any = None,
     **options: Any,
 ) -> Plan:
-    """The schedule for the hours whose prices are published at `at`, with the water value and the bids.
+    """Plan the hours whose prices are published, from the state that an operator reports.
 
-    Arguments:
+    For an operator's day and the method, see docs/tomorrow.md.
+
+    Args:
         scenario: a built-in name, a file, a `Scenario`, or a dictionary of `build_scenario`'s keys. A file or
             a dictionary need hold no whole episode.
         at: the first hour to plan, on the site's clock unless it has an offset.
@@ -68,15 +70,31 @@ def plan(
             By default that is its last release.
         day_min_m3s: under a daily range, each plant's lowest release since midnight.
         day_max_m3s: its highest.
-        price_forecast: replaces the scenario's, and takes the same forms.
-        inflow_forecast_m3s: the same, or a list with one for each plant, of which any may be None.
-        solar_forecast_mw: likewise.
-        allow_pickle: lets `policy` be a Stable-Baselines3 file.
+        price_forecast: prices per MWh. It replaces the scenario's forecast, and takes the same forms.
+        inflow_forecast_m3s: the same for the inflow, or a list with one for each plant. Any may be None.
+        solar_forecast_mw: likewise, for the FPV output.
+        allow_pickle: lets `policy` be a Stable-Baselines3 file. Loading one can run any code.
         auction: also plan and bid for the first day whose prices are not published.
-        submitted: the `bids` of earlier plans with `auction`: a table, a file of `--bids`, or a list.
+        submitted: the `bids` of earlier plans with `auction`, as a table, a file of `--bids`, or a list.
             Where their prices are now published, the schedule delivers what they have sold.
-        options: those of `HydroEnv`, such as the observation that a function or a model gets. Others go to a
-            built-in scenario.
+        **options: those of `HydroEnv`, such as the observation that a function or a model gets. Others go to
+            a built-in scenario.
+
+    Returns:
+        A `Plan`, with the schedule, the value of water and the bids.
+
+    Raises:
+        InputError: if a published price is missing, or a reading is too far outside its limits for a meter's
+            error. An obligation that is out of reach gives only a `DataWarning`.
+
+    Example:
+        >>> from hydrofpv_env import load_scenario
+        >>> from hydrofpv_policies import plan
+        >>> scenario = load_scenario("synthetic")
+        >>> at = scenario.hours[scenario.episodes[0].start].replace(day=14, hour=13)
+        >>> result = plan(scenario, at, storage_m3=1.8e10, release_m3s=340, owed_m3=5e8)
+        >>> len(result.schedule)  # from 13:00 to tomorrow's midnight
+        35
     """
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)

@@ -22,16 +22,21 @@ def _records(frame: pd.DataFrame) -> list[dict[Any, Any]]:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """What `plan` returns. Money is in `currency`.
+    """What `plan` returns.
 
     Attributes:
+        scenario: the scenario's title.
+        policy: the name of the policy that was asked for.
+        currency: the site's currency, which all money is in. Prices are per MWh.
+        period_end: when the obligations fall due, of the period in which the schedule ends.
         schedule: a row per hour and plant. `storage_m3` and `owed_m3` are those at the hour's end.
             `expected` marks the hours whose price is not published yet.
         bids: per hour and plant, the output `mw` to offer from each `price` up to the next, and the
             `release_m3s` that makes it. `expected` marks the hours that are still to be auctioned.
         plants: a row per plant, with the value of its water and what is left of its obligation.
-        period_end: when the obligations fall due, of the period in which the schedule ends.
-        warnings: all that was warned of.
+        expected_revenue: that of the scheduled hours, less start costs. It includes any final value of the
+            water gained.
+        warnings: the text of each `DataWarning` that was given.
         notes: hints that need no action.
     """
 

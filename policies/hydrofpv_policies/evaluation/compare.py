@@ -135,21 +135,44 @@ def compare(
     known: References | None = None,
     **options: Any,
 ) -> Comparison:
-    """Run one policy, a list or a dictionary of them; by default, the baselines that fit the site.
+    """Play policies through every episode of a split, beside `flat` and the oracle.
 
-    A list under one name is the seeds of one policy. A model that carries its environment plays in that
-    one. Other policies play in `env_id`; without it, a function gets the `-v0` observation and a baseline
-    the best that it can read. `scenario` is the id's by default. `wrap` puts wrappers around the environment
-    of each agent from outside the project. Every row gets its lead over `against`, which is a row's name or
-    any policy.
+    A record is what the site really released, as a table's path, a pandas object or a `Record`. With one
+    among the policies, all rows are scored in the periods that it covers. They then owe its water. A record
+    alone gets the default baselines beside it.
 
-    A table's path, a pandas object or a `Record` is what the site really released. All rows are then scored
-    in the periods that it covers, and owe its water. A record alone gets the default baselines beside it.
+    Each of the comparison's `caveats` is given as a `DataWarning`. So is a policy that was trained on
+    scored episodes.
 
-    `options` are the environment's. `contract_guard=True` puts the guard on all but `flat` and the oracle,
-    which need none. Each of the comparison's `caveats` is given as a `DataWarning`, and so is a policy
-    that was trained on scored episodes. `known` is for the benchmark, which has the references of these
-    episodes already.
+    Args:
+        policies: one policy, a list of them or a dictionary by name; by default, the baselines that fit the
+            site. `evaluate` lists the kinds. A list under one name is the seeds of one policy.
+        scenario: a built-in scenario's name, a scenario file or a `Scenario`. The default is that of
+            `env_id`, or else of the id that a model carries, or else "synthetic".
+        split: "test", "validation", "fit", "train" or "all".
+        seed: the seed of the baselines that draw at random. It changes no episode.
+        allow_pickle: lets a policy be a Stable-Baselines3 file. Loading one can run any code.
+        env_id: the Gymnasium id to play in. Without it, a model that carries its environment plays in that
+            one. A function then gets the `-v0` observation, and a baseline the best that it can read.
+        wrap: a function that puts wrappers around the environment of each agent from outside the project.
+        against: the rival over which every row gets its lead. It is a row's name or any policy.
+        known: for the benchmark, which has the references of these episodes already.
+        **options: those of `HydroEnv` and of the scenario. `contract_guard=True` puts the guard on all but
+            the references `flat`, `lagrangian` and the oracle.
+
+    Returns:
+        A `Comparison`, with every hour of every run. Its `frame()` is the table of scores.
+
+    Raises:
+        InputError: if a policy is unknown, does not fit the site, or cannot be played as it was trained.
+
+    Example:
+        >>> from hydrofpv_policies import compare
+        >>> comparison = compare(["flat", "oracle"], "synthetic", split="validation")
+        >>> comparison.frame()["capture"].round(2).to_dict()
+        {'flat': 0.0, 'oracle': 1.0}
+        >>> comparison.results["oracle"].net_revenue.shape == (1, len(comparison.episodes))
+        True
     """
     named = {} if policies is None else _named(policies)
     if policies is not None and not named:
@@ -268,11 +291,31 @@ def evaluate(
     per_episode: bool = False,
     **options: Any,
 ) -> pd.DataFrame:
-    """Score a policy, or several, and return a row for each. The arguments are those of `compare`.
+    """Score a policy, or several, on every episode of a split.
 
-    A policy is a baseline's name, a trained agent's folder, a function from an observation to an
-    action, a torch module, an object with `predict`, `PerPlant`, or a record of releases. The advice for
-    any but a baseline is also given as a `DataWarning`.
+    The advice for any policy but a baseline is also given as a `DataWarning`.
+
+    Args:
+        policy: a baseline's name, a trained agent's folder, a function from an observation to an action,
+            a torch module, an object with `predict`, `PerPlant`, or a record of releases. Give several as a
+            list, or as a dictionary by name.
+        scenario, split: as for `compare`.
+        per_episode: True gives a row for each policy and episode.
+        **options: the other arguments of `compare`, such as `env_id`, `against` and `contract_guard`.
+
+    Returns:
+        A DataFrame with a row per policy, indexed by name. `capture` is 0 for `flat` and 1 for the oracle.
+        Money is in the site's currency, summed over the split. For all columns, see
+        docs/scoring-reference.md.
+
+    Raises:
+        InputError: if a policy is unknown, does not fit the site, or cannot be played as it was trained.
+
+    Example:
+        >>> from hydrofpv_policies import evaluate
+        >>> scores = evaluate("lagrangian-online", "synthetic", split="validation")
+        >>> print(0.5 < scores.loc["lagrangian-online", "capture"] < 1)
+        True
     """
     comparison = compare(policy, scenario, split, **options)
     document = comparison.to_dict()

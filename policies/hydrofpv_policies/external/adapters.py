@@ -20,7 +20,13 @@ Act = Callable[[Any], Any]
 
 @dataclass(frozen=True)
 class PerPlant:
-    """Agents of `HydroParallelEnv` as one policy: a dictionary of them by plant, or one that all share."""
+    """Agents of `HydroParallelEnv` as one policy, for `evaluate` and `compare`.
+
+    Args:
+        policies: a dictionary of agents by plant name, or one agent that all plants share.
+        sight: "plant" or "site", as in `HydroParallelEnv`. The default is the one that the agents carry
+            from their training, or else "plant".
+    """
 
     policies: Any
     sight: str | None = None

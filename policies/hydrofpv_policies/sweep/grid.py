@@ -76,11 +76,24 @@ def make_grid(
     changes: Axes | None = None,
     env: Axes | None = None,
 ) -> list[Run]:
-    """Every combination, each once. Any that cannot work is refused here, before one has trained.
+    """List a sweep's runs, with every combination of the values once.
 
-    `settings` are names or files, as for `train`. `changes` and `env` give a list of values for
-    each setting of the recipe and each argument of the environment. `run_sweep` refuses a setting that
-    none of the runs would use, and one that is varied among runs that would ignore it.
+    A combination that cannot work is refused here, before any has trained. `run_sweep` refuses a setting that
+    none of the runs would use. It also refuses one that is varied among runs that would ignore it.
+
+    Args:
+        algos: any of "ppo", "sac" and "td3".
+        scenarios: built-in scenarios' names, or scenario files.
+        seeds: the seeds with which each configuration trains.
+        settings: names or files of settings, as for `train`. None stands for the tuned ones alone.
+        changes: a list of values for each setting to change, such as `{"gamma": [0.9, 0.95]}`.
+        env: a list of values for each option of the environment or of its scenario.
+
+    Returns:
+        The runs, for `run_sweep`.
+
+    Raises:
+        InputError: if a list is empty, a combination cannot work, or there are more than 100,000 runs.
     """
     changes, env = changes or {}, env or {}
     for key in changes.keys() & {"algo", "scenario", "seed", "settings", "env"}:

@@ -31,10 +31,25 @@ def run_sweep(
     command: str | None = None,
     say: Callable[[str], None] = lambda message: None,
 ) -> dict[str, Any]:
-    """Train into `out`, and return what `hydrofpv sweep --json` writes. `say` gets a line per run.
+    """Train the runs that a sweep's folder still lacks.
 
-    The runs go to `workers` local processes, by default one per core, or to the cluster of `scheduler`.
-    With `serial`, they train one after another in this process.
+    Give at most one of `workers`, `scheduler` and `serial`. Without `serial`, it needs the `cluster` extra.
+
+    Args:
+        runs: the runs, from `make_grid`.
+        out: the sweep's folder. A run that is finished there is skipped.
+        workers: the most local processes to start. The default is the cores divided by a run's `threads`.
+        scheduler: the address of a Dask scheduler, whose cluster trains the runs.
+        serial: True trains the runs one after another in this process.
+        command: what each run.json records as the command that made the run.
+        say: a function that gets the lines of progress, with one for each run that ends.
+
+    Returns:
+        What `hydrofpv sweep --json` writes. "trained", "skipped" and "failed" count the runs. Each of the
+        "configurations" has its settings, its runs and their mean capture. A failed run has its "error".
+
+    Raises:
+        InputError: if a run would ignore a setting, or `out` cannot be written.
     """
     if (workers is not None) + (scheduler is not None) + serial > 1:
         raise InputError("Pass only one of --workers, --scheduler and --serial.")

@@ -29,17 +29,16 @@ def train(
     command: str | None = None,
     **changes: Any,
 ) -> Agent:
-    """Train an agent into a folder, as `hydrofpv train` does, and return its best checkpoint.
+    """Train an agent into a folder, as `hydrofpv train` does.
 
-    The agent has `predict`, and `evaluate` scores either it or the folder. A setting that the run would
-    ignore raises `InputError`. Only a run with Stable-Baselines3 needs the `train` extra.
+    Only a run with Stable-Baselines3 needs the `train` extra. For the settings, see docs/training.md.
 
-    Arguments:
+    Args:
         scenario: a built-in scenario's name, a scenario file or a `Scenario`; "synthetic" by default.
             A task's tuned settings go by its name. To resume a run on a `Scenario`, pass that again.
         out: the folder for the agent, its settings, its last checkpoint and its log.
         algo: "ppo", which is the default, "sac" or "td3".
-        steps: how many steps to learn from; by default the tuned number.
+        steps: how many steps to learn from, over all environments; by default the tuned number.
         seed: the seed of all random draws; 0 by default.
         env: options of the environment and of its scenario, such as `{"day_ahead": True}`.
         settings: a TOML file of settings, or the name of one that ships, to lay over the tuned ones.
@@ -47,8 +46,25 @@ def train(
         overwrite: replace the run in `out`.
         progress: show a bar on standard error.
         command: what run.json records as the command that made the run.
-        changes: single settings, which win over all others, such as `gamma=0.95`. `warm_start` is a policy
-            to copy first: a baseline's name, an agent's folder or "module:callable".
+        **changes: single settings, which win over all others, such as `gamma=0.95`. `warm_start` is a policy
+            to copy first. It is a baseline's name, an agent's folder or "module:callable".
+
+    Returns:
+        The agent of the best checkpoint. It has `predict`. `evaluate` scores either it or the folder.
+
+    Raises:
+        InputError: if a setting is unknown, or the run would ignore it. Also if `out` holds a run already,
+            and neither `resume` nor `overwrite` is set.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from hydrofpv_policies import train
+        >>> brief = {"steps": 1024, "num_envs": 16, "checkpoints": 1, "validation_episodes": 1}
+        >>> agent = train("synthetic", out="my-agent", progress=False, **brief)
+        >>> obs, info = gym.make("HydroFPV-v0").reset(seed=0)
+        >>> action, state = agent.predict(obs)
+        >>> action.shape
+        (1,)
     """
     if resume and overwrite:
         raise InputError("Pass either --resume or --overwrite.")

@@ -1,6 +1,5 @@
 """`hydrofpv_policies.train`."""
 
-import inspect
 import json
 from pathlib import Path
 
@@ -59,10 +58,6 @@ def test_a_run_on_a_scenario_object_resumes_only_on_the_same_data(river, tmp_pat
         train(scenario.replace(price=scenario.price + 1), out=tmp_path, resume=True)
     train(scenario, out=tmp_path, resume=True, steps=128)
     assert json.loads((tmp_path / "run.json").read_text())["steps"] == 128
-
-
-def test_the_docstring_lists_every_argument():
-    assert [name for name in inspect.signature(train).parameters if f" {name}: " not in train.__doc__] == []
 
 
 def test_a_run_learns_from_the_gain_if_it_is_asked_to(river, tmp_path):
