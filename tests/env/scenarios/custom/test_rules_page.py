@@ -1,4 +1,4 @@
-"""docs/plant-rules.md and the rules in the template of `hydrofpv init`, as they are written."""
+"""What the manual and the template of `hydrofpv init` say of operating rules, as it is written."""
 
 import re
 import tomllib
@@ -12,7 +12,8 @@ from hydrofpv_env import load_scenario
 
 pytestmark = pytest.mark.filterwarnings("error::hydrofpv_env.errors.DataWarning")
 
-PAGE = (Path(__file__).parents[4] / "docs" / "plant-rules.md").read_text("utf-8")
+DOCS = Path(__file__).parents[4] / "docs"
+PAGE = (DOCS / "plant-rules.md").read_text("utf-8")
 RULE_KEYS = {"daily_range_m3s", "power_curve", "start_cost", "bypass", "final_value_per_m3"}
 
 
@@ -44,15 +45,14 @@ def test_the_python_example_prints_what_the_page_shows(capsys):
     assert [capsys.readouterr().out] == blocks("text")
 
 
-def test_the_page_lists_the_entries_that_rules_add_in_their_order(build, prices, desert):
+def test_the_manual_lists_the_entries_that_rules_add_in_their_order(build, prices, desert):
     keys = {"daily_range_m3s": 30, "fpv": {"capacity_mw": 10, "weather": desert}}
     scenario = build(keys, price=prices("2023", "2025"), episode="year")
     names = [
         field.name for field in gym.make("HydroFPV-v1", scenario=scenario).unwrapped.layout.fields.values()
     ]
-    listed = re.findall(
-        r"\w+", " ".join(re.findall(r"(?m)^\| (`.*?`) \|", PAGE.split("## What an agent")[1]))
-    )
+    section = (DOCS / "observation.md").read_text("utf-8").split("## Operating rules")[1].split("\n## ")[0]
+    listed = re.findall(r"\w+", " ".join(re.findall(r"(?m)^\| (`.*?`) \|", section)))
     assert listed == names[names.index("price_spread") :]
 
 
