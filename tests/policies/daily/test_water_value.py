@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 import plan_values
 from hydrofpv_policies import plan
@@ -33,4 +34,8 @@ def test_a_first_hour_that_a_limit_sets_does_not_move_it(stairs):
     keys = stairs({"release_min_m3s": [30] + [0] * 23, "ramp_up_m3s_per_h": 10, "ramp_down_m3s_per_h": 10})
     states = ("2023-09-12T14:00", 10), ("2023-09-13T00:00", 20), ("2023-09-13T00:00", 30)
     values = [plan(keys, at, 2e6, release).plants["water_value_per_mwh"].item() for at, release in states]
-    assert np.ptp(values) < 3 and 50 < values[0] < 60
+    # A day that repeats for ever, with the river's 300 hours of 1 m³/s and with one more.
+    price, change = 30 + 2 * ((np.arange(24) + 4) % 24), np.eye(24) - np.roll(np.eye(24), 1, axis=1)
+    ramps, limits = (np.vstack([change, -change]), np.full(48, 10)), [(30, 40)] + [(0, 40)] * 23
+    usual, more = (-linprog(-price, *ramps, np.ones((1, 24)), [total], limits).fun for total in (300, 301))
+    np.testing.assert_allclose(values, more - usual, rtol=0.03)
