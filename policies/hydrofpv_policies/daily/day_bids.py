@@ -16,9 +16,10 @@ from hydrofpv_env.tape.operating_rules import Limits
 from hydrofpv_policies.daily import bids
 from hydrofpv_policies.daily.bids import Bid
 from hydrofpv_policies.daily.course import Course, actions_towards
-from hydrofpv_policies.daily.expectation import Expectation
+from hydrofpv_policies.daily.expectation import Expectation, persistence
 from hydrofpv_policies.daily.horizon import Horizon, keepable
 from hydrofpv_policies.daily.state import State, environment, starting_from
+from hydrofpv_policies.solvers.problem import Problem
 
 # By hour and plant.
 Curves = dict[tuple[int, int], list[Bid]]
@@ -77,14 +78,38 @@ def _beyond(limits: Limits, release_m3: Floats, is_above: bool) -> Limits:
     return narrowed
 
 
-def _plans(horizon: Horizon, scheduled_m3: Floats, shifts: Floats) -> Floats:
-    """Shift × hour × plant: the releases for prices that move ever further from the schedule's, one way."""
-    problem, hours, plans = horizon.problem, len(scheduled_m3), [scheduled_m3]
+def _wary(outlook: Expectation, problem: Problem, first: int, side: int) -> Problem:
+    """A lone plant sells more (`side` 1) only as a dry inflow allows, and less (-1) as a wet one does.
+
+    Its sales are fixed before the inflow is known, and a spill or a shortfall costs more than a shift earns.
+    A cascade keeps the expected inflow: one plant's margin would be another's lack.
+    """
+    if len(problem.plants) > 1:
+        return problem
+    error_m3, inflow_m3 = outlook.inflow_error_m3(-side), problem.inflow.copy()
+    day = slice(len(error_m3) - first)
+    inflow_m3[day] = np.maximum(inflow_m3[day] + error_m3[first:], 0.0)
+    storage_m3 = problem.storage + error_m3[:first].sum(axis=0)
+    storage_m3 = np.clip(storage_m3, problem.plants["storage_min"], problem.plants["storage_max"])
+    return replace(problem, inflow=inflow_m3, storage=storage_m3)
+
+
+def _plans(
+    horizon: Horizon, problem: Problem, scheduled_m3: Floats, shifts: Floats, lasting: float
+) -> Floats:
+    """Shift × hour × plant: the releases for prices that move ever further from the schedule's, one way.
+
+    Dear days follow a dear day, and make water dearer. So the next day keeps the share `lasting` of a shift,
+    and all later days keep that share of the next day's.
+    """
+    hours, plans = len(scheduled_m3), [scheduled_m3]
     for shift in shifts:
-        price = problem.price.copy()
+        price, later_shift = problem.price.copy(), lasting**2 * shift
         price[:hours] += shift
+        price[hours : hours + DAY_HOURS] += lasting * shift
+        price[hours + DAY_HOURS :] += later_shift
         limits = keepable(_beyond(problem.hourly, plans[-1], shift > 0), problem.plants)
-        found = horizon.releases(replace(problem, price=price, limits=limits), hours)
+        found = horizon.releases(replace(problem, price=price, limits=limits), hours, later_shift)
         further = np.maximum if shift > 0 else np.minimum
         plans.append(plans[-1] if found is None else further(found, plans[-1]))
     return np.array(plans[1:])
@@ -128,7 +153,11 @@ def _together(outlook: Expectation, course: Course, first: int) -> Curves:
     row, scheduled_m3 = now.row + first, course.ledger["release_m3"][first:]
     horizon = Horizon(outlook, row, state, len(scheduled_m3) + DAY_HOURS)
     shifts = outlook.spread * SHIFTS
-    below, above = (_plans(horizon, scheduled_m3, sign * shifts) for sign in (-1, 1))
+    lasting = persistence(now.scenario.price[: now.row + now.published], outlook.spread)
+    below, above = (
+        _plans(horizon, _wary(outlook, horizon.problem, first, side), scheduled_m3, side * shifts, lasting)
+        for side in (-1, 1)
+    )
     plans_m3 = np.concatenate([below[::-1], scheduled_m3[None], above])
 
     sold = _played(outlook, row, state, plans_m3, 1.0)

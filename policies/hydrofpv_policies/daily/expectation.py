@@ -22,6 +22,8 @@ from hydrofpv_policies.solvers import support
 
 # Prices that change by this share of their spread from one day or week to the next are those of a market.
 UNSTEADY = 0.2
+# How long a surprise in the prices lasts is measured over this many days.
+PERSISTENCE_DAYS = 13 * 7
 
 
 def observation_for(policy: Any, scenario: Scenario) -> Mapping[str, Any]:
@@ -30,6 +32,23 @@ def observation_for(policy: Any, scenario: Scenario) -> Mapping[str, Any]:
     folder = agent_folder(policy, layout_for(policy, published, chosen=False))
     own = observation_of(folder or policy, published, chosen=False)
     return EnvOptions.showing(published).arguments(OBSERVATION) | own if own else {}
+
+
+def persistence(price: Floats, spread: float) -> float:
+    """The share of an hour's surprise that the next day's mean price has kept, by least squares.
+
+    A surprise is a price less that hour's mean over the week before. `price` ends with a day's last hour.
+    """
+    count = min(len(price) // DAY_HOURS, PERSISTENCE_DAYS)
+    days = pd.DataFrame(price[len(price) - count * DAY_HOURS :].reshape(count, DAY_HOURS))
+    usual = days.rolling(WEEK_HOURS // DAY_HOURS).mean().shift()
+    surprise = (days - usual).to_numpy()
+    kept = (days.shift(-1) - usual).to_numpy().mean(axis=1)
+    is_known = np.isfinite(surprise.sum(axis=1) + kept)
+    surprise, kept = surprise[is_known], kept[is_known]
+    # One more day, whose surprise did not last, keeps a short history or a tariff's rounding from deciding.
+    variation = np.square(surprise).mean(axis=1).sum() + spread**2
+    return float(np.clip(surprise.mean(axis=1) @ kept / variation, 0.0, 1.0))
 
 
 class Expectation:
@@ -112,6 +131,13 @@ class Expectation:
         # The hedge reaches one period ahead, and its last hour's correction stands for those beyond.
         beyond = np.maximum(ahead[len(fitted) :] + fitted[-1] - ahead[len(fitted) - 1], 0.0)
         return np.vstack([fitted, beyond])
+
+    def inflow_error_m3(self, side: int) -> Floats:
+        """Hour × plant over the schedule: what an inflow one spread wetter (1) or drier (-1) would add."""
+        planned = self.now.planned
+        hedged_m3 = self._hedged_m3(side)[:planned]
+        error_m3 = hedged_m3 - self.inflow_m3[self.now.row :][:planned]
+        return np.asarray(side * np.maximum(side * error_m3, 0.0))
 
     @cached_property
     def limits(self) -> Limits:

@@ -170,14 +170,17 @@ class Horizon:
             replace(problem, inflow=inflow, due=problem.due + owed), deadlines, is_cautious=False
         )
 
-    def _posed(self, problem: Problem, deadlines: list[Deadline], is_cautious: bool) -> Posed:
+    def _posed(
+        self, problem: Problem, deadlines: list[Deadline], is_cautious: bool, later_shift: float = 0.0
+    ) -> Posed:
         """A cautious program keeps clear of dry lakes and floods."""
         river, singles = RiverProgram(problem), len(problem.price)
         storage_m3, release_m3 = self.heads
         turbines = objective.sell_near(river, storage_m3[:singles], release_m3[:singles])
         if self._sales is not None:
             later_m3, mean_m3 = storage_m3[singles:].mean(axis=0), release_m3[singles:].mean(axis=0)
-            objective.sell_later(river, later_m3, *self._sales, mean_m3)
+            prices, widths_m3 = self._sales
+            objective.sell_later(river, later_m3, np.maximum(prices + later_shift, 0.0), widths_m3, mean_m3)
         missed = add_deadlines(river, deadlines, RARE * self._outlook.layout.site.penalty_per_m3)
         if is_cautious:
             real_plans.charge_for_limits(river, self._has_gates)
@@ -196,14 +199,18 @@ class Horizon:
             series += (target - series) / 2
         return float(np.abs(self.problem.mwh_per_m3(self.heads[0]) / np.maximum(before, 1e-30) - 1).max())
 
-    def releases(self, problem: Problem, hours: int) -> Floats | None:
-        """Hour × plant: the first `hours` of the best plan found that meets all that it can."""
+    def releases(self, problem: Problem, hours: int, later_shift: float = 0.0) -> Floats | None:
+        """Hour × plant: the first `hours` of the best plan found that meets all that it can.
+
+        `later_shift` is added to the prices beyond the problem's own.
+        """
         site = self._outlook.layout.site
         energy = summed_downstream(site, problem.mwh_per_m3(self.heads[0][0])).max()
         costs = problem.plants["final_value"] + problem.plants["start_cost"] / problem.plants["turbine_max"]
         dearest = max(np.abs(problem.price).max() * energy, costs.max(), self._outlook.spread * energy)
         strict = replace(problem, penalty=max(PENALTY_FACTOR * dearest, site.penalty_per_m3))
-        river, turbines, solver, _ = self._posed(strict, self._deadlines, is_cautious=True)
+        posed = self._posed(strict, self._deadlines, is_cautious=True, later_shift=later_shift)
+        river, turbines, solver, _ = posed
         if self._last_solver is not None:
             solver.start_from(self._last_solver)
         self._last_solver = solver

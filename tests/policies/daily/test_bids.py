@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy import signal
 
 import bidding
 from hydrofpv_env import DataWarning, InputError, build_scenario
 from hydrofpv_policies import plan
+from hydrofpv_policies.daily import day_bids
+from hydrofpv_policies.daily.expectation import persistence
 
 pytestmark = pytest.mark.filterwarnings("error::hydrofpv_env.errors.DataWarning")
 
@@ -83,6 +86,47 @@ def test_a_lone_pond_has_the_water_for_any_prices(stairs):
         for mw in taken(result, rng.uniform(-25, 60, 38))[:, 0]:
             storage = min(storage + 3600 * (12.5 - mw / MW_PER_M3S), 8e5)
             assert storage > -5
+
+
+@pytest.mark.parametrize("memory", [0.0, 0.9])
+def test_persistence_is_the_regression_that_the_prices_own_process_implies(memory):
+    # As weights on nine days' levels: the eighth and the ninth, each less the mean of the first seven.
+    surprise, kept = np.eye(9)[7:] - np.append(np.full(7, 1 / 7), [0, 0])
+    covariance = memory ** np.abs(np.subtract.outer(range(9), range(9)))
+    implied = surprise @ covariance @ kept / (surprise @ covariance @ surprise)
+    levels = signal.lfilter([10], [1, -memory], np.random.default_rng(0).normal(size=(20, 120)))
+    found = [persistence(np.repeat(50 + level, 24), spread=10) for level in levels]
+    assert np.mean(found) == pytest.approx(implied, abs=0.06)
+
+
+def test_no_surprise_lasts_under_a_tariff_or_without_a_history():
+    tariff = np.tile(np.linspace(30.1, 76.7, 24), 40)
+    for price in (tariff, tariff[:14], np.append(np.full(500, np.nan), tariff[:38])):
+        assert persistence(price, spread=12) == pytest.approx(0)
+
+
+@pytest.mark.parametrize("lasting", [0.0, 0.7, 1.0])
+def test_a_lake_answers_only_the_part_of_a_shift_that_does_not_last(stairs, monkeypatch, lasting):
+    monkeypatch.setattr(day_bids, "persistence", lambda price, spread: lasting)
+    lake = {"storage_max_m3": None, "storage_initial_m3": 1e9, "storage_final_min_m3": None}
+    keys = stairs(lake | {"contract_mean_m3s": 20, "ramp_up_m3s_per_h": 39, "ramp_down_m3s_per_h": 39})
+    result = plan(keys, MORNING, 1e9, 0, owed_m3=20 * 3600 * (14 + 18 * 24), auction=True)
+    # The prices lie 2 apart, so each 2 by which the day outruns the later ones is one more hour at full load.
+    for shift in (-10.8, 10.8):
+        more_hours = (taken(result, shift) - taken(result, 0))[14:].sum() / (40 * MW_PER_M3S)
+        assert more_hours == pytest.approx((1 - lasting**2) * shift / 2, abs=1.01)
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_under_an_unsure_inflow_no_price_tempts_a_lone_pond_to_its_limit(river, side):
+    inflow = river("peaker")["plant"][0]["inflow_m3s"]
+    pond = bidding.POND.model_dump(exclude_defaults=True) | {"inflow_m3s": inflow}
+    result = plan(river("peaker", plant=pond), MORNING, 2e6, 40, auction=True)
+    furthest_m3s = result.bids.groupby("time")["release_m3s"].agg("max" if side > 0 else "min")
+    more_m3 = 3600 * np.cumsum(furthest_m3s.to_numpy() - result.schedule["release_m3s"])
+    storage_m3 = (result.schedule["storage_m3"] - more_m3)[np.abs(more_m3) > 1e3]
+    room_m3 = storage_m3 if side > 0 else 4e6 - storage_m3
+    assert len(room_m3) and room_m3.min() > 5e4
 
 
 def test_bids_start_no_turbine_for_less_than_the_start_costs(stairs):
