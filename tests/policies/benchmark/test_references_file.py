@@ -47,7 +47,7 @@ def solved_again(name, factory, index):
     if name in REFERENCES:
         factory = dataclasses.replace(factory, given={"contract_guard": False})
     runner = runner_for(name, factory)
-    if not (baseline.cached and baseline.warm_start):
+    if not baseline.cached or baseline.agent_folder:
         # A random stream, and a network's rounding, depend on the whole batch.
         return runner.play()[index], None
     policy, options = (
