@@ -79,7 +79,7 @@ def test_oracle_equals_ipopt_on_a_steep_head_curve():
 
 def test_policies_for_coupled_plants_meet_every_contract():
     scenario = load_scenario("fpv-cascade", synthetic_years=0)
-    scenario = scenario.replace(episodes=scenario.split("test")[:1])
+    scenario = scenario.replace(episodes=scenario.split("test")[:2])
     scores = compare(["flat", "lagrangian-online", "mpc", "oracle"], scenario).frame()
     assert scores["max_contract_error"].max() < 1e-5
     assert 0.3 < scores["capture"]["lagrangian-online"] < scores["capture"]["mpc"] < 1
