@@ -68,12 +68,10 @@ def origin_of(agent: Any) -> Origin:
 
 def _learned(model: Any, venv: Any, played: Provenance) -> Provenance:
     """How much of a model's training its present environment, which plays these hours, accounts for."""
-    # Its weights are random, or were copied in from a model that learned elsewhere.
-    if not model.num_timesteps:
-        return UNKNOWN
     # A model keeps the spaces of the environment that it was built with, or their copies once it is loaded.
     if model.action_space is venv.action_space:
-        return played
+        # Without a step of its own, its weights may come from another model, or from the caller's own loop.
+        return played if model.num_timesteps else played.replace(complete=False)
     # Being given another environment clears the last observation, and only learning sets it again.
     return UNKNOWN if model._last_obs is None else played.replace(complete=False)
 

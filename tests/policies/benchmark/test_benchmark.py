@@ -198,7 +198,8 @@ def test_a_model_that_sees_the_day_ahead_prices_is_left_out_wherever_it_comes_fr
 
 def test_the_benchmark_marks_a_model_that_saw_its_episodes_and_a_planner_inside():
     ppo = pytest.importorskip("stable_baselines3").PPO
-    policies = {"leak": ppo("MlpPolicy", gym.make("hydrofpv/Markets-v0", split="test")), "ours": "pretrained"}
+    leak = ppo("MlpPolicy", gym.make("hydrofpv/Markets-v0", split="test"), n_steps=8, batch_size=8, seed=0)
+    policies = {"leak": leak.learn(8), "ours": "pretrained"}
     with pytest.warns(DataWarning, match="leak has seen 9 of the 9 scored episodes"):
         document = benchmark(policies, "markets", against="flat")
     rows = document["tasks"]["markets"]["policies"]
